@@ -1,0 +1,3 @@
+from robustreg_builtin.datasets.synthetic import Synthetic
+
+DATASETS: dict[str, type] = {"synthetic": Synthetic}

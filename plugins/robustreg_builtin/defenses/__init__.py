@@ -1,0 +1,1 @@
+DEFENSES: dict[str, type] = {}

@@ -1,0 +1,89 @@
+"""Measure how badly poisoned training rows hurt a regression model, and which defense holds.
+
+The names listed in ``__all__``, and ``robustreg.testing``, are the public surface. Every other
+module is private and may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from robustreg.api import load_dataset, make_defense, make_model, poison, register, run_suite
+    from robustreg.contracts import (
+        Attack,
+        AttackTask,
+        Dataset,
+        Defended,
+        Defense,
+        DefenseTask,
+        GradientModel,
+        LinearFit,
+        Model,
+        MomentModel,
+        Poison,
+    )
+    from robustreg.data.dataset import Data
+    from robustreg.data.domain import Domain, Group
+    from robustreg.data.moments import Moments
+    from robustreg.data.table import load_table
+    from robustreg.errors import ContractError, DataUnavailable, InputError, Unsupported
+    from robustreg.estimator import RobustRegressor
+    from robustreg.hookspecs import hookimpl
+
+__all__ = [
+    "Attack",
+    "AttackTask",
+    "ContractError",
+    "Data",
+    "DataUnavailable",
+    "Dataset",
+    "Defended",
+    "Defense",
+    "DefenseTask",
+    "Domain",
+    "GradientModel",
+    "Group",
+    "InputError",
+    "LinearFit",
+    "Model",
+    "MomentModel",
+    "Moments",
+    "Poison",
+    "RobustRegressor",
+    "Unsupported",
+    "hookimpl",
+    "load_dataset",
+    "load_table",
+    "make_defense",
+    "make_model",
+    "poison",
+    "register",
+    "run_suite",
+]
+
+# Imported on first use: `robustreg --help` must not wait for numpy and scikit-learn.
+_HOMES = {
+    "api": "load_dataset make_defense make_model poison register run_suite",
+    "contracts": "Attack AttackTask Dataset Defended Defense DefenseTask GradientModel LinearFit "
+    "Model MomentModel Poison",
+    "data.dataset": "Data",
+    "data.domain": "Domain Group",
+    "data.moments": "Moments",
+    "data.table": "load_table",
+    "errors": "ContractError DataUnavailable InputError Unsupported",
+    "estimator": "RobustRegressor",
+    "hookspecs": "hookimpl",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version(__name__)
+    for home, names in _HOMES.items():
+        if name in names.split():
+            return getattr(import_module(f"{__name__}.{home}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,46 @@
+"""Writing for users: files appear whole or not at all, and their text stays text."""
+
+import os
+import re
+import unicodedata
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+_SIGNED_NUMBER = re.compile(r"\s*[+-]?[$€£¥]?\s?[\d.,'\s]*([eE][+-]?\d+)?\s*[%$€£¥]?\s*")
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """A temporary file to write to, which replaces ``path`` only if the block succeeds."""
+    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
+    try:
+        yield partial
+        with partial.open("rb+") as file:
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomic(path) as partial:
+        partial.write_text(text, encoding="utf-8", newline="")
+
+
+def spreadsheet_safe(cell: Any) -> Any:
+    """``cell``, behind an apostrophe if a spreadsheet would run it. Numbers stay as they are."""
+    if isinstance(cell, str) and _FORMULA.match(cell) and not _SIGNED_NUMBER.fullmatch(cell):
+        return f"'{cell}"
+    return cell
+
+
+def printable(text: str) -> str:
+    """``text`` with control characters spelt out, so that it cannot drive a terminal."""
+    return "".join(
+        ascii(char)[1:-1] if unicodedata.category(char) == "Cc" and char != "\n" else char
+        for char in text
+    )

@@ -1,0 +1,68 @@
+"""What a suite run hands to the report: one row a trial, and how the rows were made."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+# Each column of results.csv, in order, with its meaning. A missing number is NaN, missing text "".
+COLUMNS = {
+    "experiment": "name of the experiment",
+    "dataset": "label of the data set",
+    "model": "label of the model",
+    "attack": "label of the attack",
+    "defense": "label of the defense",
+    "rate": "poisoned share of the final training set that the attack was allowed",
+    "run": "number of the run, from 0",
+    "status": "ok, skipped or failed",
+    "reason": "why the trial was skipped or failed",
+    "n_train": "clean training rows",
+    "n_poison": "poison rows added",
+    "lam": "the model's λ, held for attack and defense",
+    "clean_mse": "test MSE of the model fitted on the clean rows",
+    "mse": "test MSE of the defended fit on the poisoned rows",
+    "mse_ratio": "mse over clean_mse",
+    "attack_seconds": "time to make the poison",
+    "defense_seconds": "time of the defended fit",
+    "dataset_name": "registered name of the data set",
+    "model_name": "registered name of the model",
+    "attack_name": "registered name of the attack",
+    "defense_name": "registered name of the defense",
+    "attack_params": "parameters that the suite gave the attack (JSON)",
+    "defense_params": "parameters that the suite gave the defense (JSON)",
+    "adaptive": "whether the attack was handed the defense",
+    "knowledge": "white-box or black-box",
+    "assumed_rate": "the rate that the defense was told",
+    "n_trusted": "trusted rows that the defense was given",
+    "rejected_share": "share of the training rows that the defense did not keep",
+    "precision": "share of the rejected rows that were poison",
+    "recall": "share of the poison that was rejected",
+    "attack_info": "what the attack reported, such as OptP's configuration (JSON)",
+    "defense_info": "what the defense reported (JSON)",
+    "clean_quantiles": "QUANTILES of the clean fit's test predictions, in original units (JSON)",
+    "change_quantiles": "QUANTILES of the absolute change in those predictions (JSON)",
+    "relative_change_quantiles": "QUANTILES of that change over the clean prediction's size (JSON)",
+}
+QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9)
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """A finished or interrupted run.
+
+    ``datasets`` maps a label to its ``target``, ``unit``, ``credit``, ``rows``, ``features`` and
+    ``notes``. ``claims`` are the suite file's published figures to compare with, as plain data.
+    ``tracebacks`` maps a failed trial's ``reason`` to its traceback. ``pending`` counts the
+    trials that have no row yet.
+    """
+
+    frame: pd.DataFrame
+    name: str
+    suite_text: str = ""
+    seed: int = 0
+    versions: dict[str, str] = field(default_factory=dict)
+    datasets: dict[str, dict[str, Any]] = field(default_factory=dict)
+    claims: list[dict[str, Any]] = field(default_factory=list)
+    tracebacks: dict[str, str] = field(default_factory=dict)
+    seconds: float = 0.0
+    pending: int = 0
