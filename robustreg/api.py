@@ -76,7 +76,7 @@ def poison(
     attack, model, against : a registered name or an instance. ``against`` is the defense that an
         adaptive attack aims at; other attacks never learn of it.
     rate : the poisoned share of the final training set.
-    validation : clean rows (X, y) on which the attacker measures damage. Default: the rows it knows.
+    validation : clean rows (X, y) on which the attacker measures damage. Default: those it knows.
     substitute : rows (X, y) that a black-box attacker knows in place of the training set.
     bounds, domain : the range of every column and of y, or the whole feasible domain.
         Default: what the rows known to the attacker show.

@@ -66,8 +66,9 @@ class GradientModel(MomentModel, Protocol):
     def solve_hessian(self, fit: LinearFit, moments: Moments, vector: Array) -> Array:
         """Solve ``(moments.xx + n/2 · penalty's Hessian) v = vector`` at ``fit``.
 
-        ``fit`` is what ``fit_moments(moments)`` returned. Coefficients that the penalty holds at
-        zero are left out of the system, and their entries of ``v`` are 0.
+        ``fit`` is what ``fit_moments(moments)`` returned, and ``vector`` may be a matrix of
+        columns. Coefficients that the penalty holds at zero are left out of the system, and their
+        entries of ``v`` are 0.
         """
 
 

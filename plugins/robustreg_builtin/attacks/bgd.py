@@ -1,0 +1,12 @@
+from dataclasses import dataclass
+
+from robustreg import AttackTask, Poison
+from robustreg_builtin.attacks.gradient.base import Configuration, GradientAttack
+
+
+@dataclass(frozen=True, kw_only=True)
+class BGD(GradientAttack):
+    """The paper's baseline gradient attack: InvFlip, x only, the training objective."""
+
+    def poison(self, task: AttackTask) -> Poison:
+        return self.climb(task, [Configuration("invflip", "x", "train")])

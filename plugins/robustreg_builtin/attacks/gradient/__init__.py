@@ -1,0 +1,1 @@
+"""The gradient framework: a bilevel problem, and two ways to climb it."""

@@ -1,0 +1,119 @@
+"""What BGD and OptP share: their settings, their configurations, and the race between those."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, NamedTuple
+
+import numpy as np
+from annotated_types import Gt, Lt
+
+from robustreg import Attack, AttackTask, GradientModel, InputError, Moments, Poison, Unsupported
+from robustreg_builtin.aliases import Count, Positive, Rows
+from robustreg_builtin.attacks.flipping import BFlip, InvFlip
+from robustreg_builtin.attacks.gradient.batch import BatchClimb
+from robustreg_builtin.attacks.gradient.problem import Problem
+from robustreg_builtin.attacks.gradient.sequential import SequentialClimb
+from robustreg_builtin.attacks.gradient.space import Space
+
+_STARTS = {"invflip": InvFlip(), "bflip": BFlip()}
+_HEAT = 0.5  # each round of the race costs this share of `steps`, and halves the field
+
+
+class Configuration(NamedTuple):
+    init: str
+    optimize: str
+    objective: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class GradientAttack(Attack):
+    """``steps`` bounds the refits of one batch climb. The rest of the numbers are Algorithm 1's.
+
+    ``targets`` takes the objective over chosen rows: positions in (or a mask over) the rows that
+    the objective names, or a pair (X, y).
+    """
+
+    schedule: Literal["batch", "sequential"] = "batch"
+    steps: Count = 360
+    eta: Positive = 1.0
+    beta: Annotated[float, Gt(0), Lt(1)] = 0.75
+    epsilon: Positive = 1e-5
+    sweeps: Count = 30
+    targets: Any = None
+
+    def climb(self, task: AttackTask, configurations: list[Configuration]) -> Poison:
+        """Poison from the best of ``configurations``."""
+        if not isinstance(task.model, GradientModel):
+            raise Unsupported(
+                f"{type(self).__name__} needs a model with gradients (robustreg.GradientModel), "
+                f"such as ridge or lasso, and {type(task.model).__name__} has none."
+            )
+        problems, judge = self._problems(task, task.model, configurations)
+        space, starts, climbs = Space(task.domain), {}, {}
+        for setting in configurations:
+            start = _STARTS[setting.init].poison(task)
+            starts[setting] = start.X, start.y
+            climbs[setting] = BatchClimb(
+                problems[setting.objective],
+                space,
+                starts[setting],
+                setting.optimize == "xy",
+                task.rng,
+            )
+        best = self._race(climbs, judge)
+        info: dict[str, Any] = best._asdict()
+        if self.schedule == "sequential":
+            line_search = best.optimize == "xy", self.eta, self.beta, self.epsilon
+            climb = SequentialClimb(problems[best.objective], task.domain, *line_search)
+            state, info["sweeps"] = climb.run(starts[best], self.sweeps)
+        else:
+            climbs[best].run(self.steps - climbs[best].steps // 2)
+            state, info["steps"] = climbs[best].best, climbs[best].steps
+        if self.targets is not None:
+            info["objective"] = "targets"
+        return Poison(state.X, state.y, info)
+
+    def _race(self, climbs: dict[Configuration, BatchClimb], judge: Moments) -> Configuration:
+        def damage(setting: Configuration) -> float:
+            fit = climbs[setting].best.fit
+            return judge.mse(fit.coef_, fit.intercept_)
+
+        field = list(climbs)
+        while len(field) > 1:
+            for setting in field:
+                climbs[setting].run(max(1, int(_HEAT * self.steps / len(field))))
+            field = sorted(field, key=damage, reverse=True)[: len(field) // 2]
+        return field[0]
+
+    def _problems(
+        self, task: AttackTask, model: GradientModel, configurations: list[Configuration]
+    ) -> tuple[dict[str, Problem], Moments]:
+        """Each objective's problem, and the rows on which configurations are compared."""
+        clean = Moments.of(task.X, task.y)
+        if self.targets is not None:
+            objective = configurations[0].objective
+            pool = (task.X, task.y) if objective == "train" else (task.X_val, task.y_val)
+            goal = Moments.of(*_target_rows(self.targets, pool))
+            return {objective: Problem(model, clean, goal)}, goal
+        problems = {
+            "train": Problem(model, clean, clean, penalised=True),
+            "validation": Problem(model, clean, Moments.of(task.X_val, task.y_val)),
+        }
+        # Each objective flatters its own rows. On both sets, half the rows are new to either.
+        return problems, clean.add(task.X_val, task.y_val)
+
+
+def _target_rows(targets: Any, pool: Rows) -> Rows:
+    X, y = pool
+    try:
+        if len(targets) == 2 and np.ndim(targets[0]) == 2:
+            X, y = (np.asarray(part, dtype=np.float64) for part in targets)
+        else:
+            X, y = X[np.asarray(targets)], y[np.asarray(targets)]
+        if y.size and X.shape == (*y.shape, pool[0].shape[1]) and np.isfinite(X.sum() + y.sum()):
+            return X, y.ravel()
+    except (TypeError, ValueError, IndexError):
+        pass
+    raise InputError(
+        f"targets must be row positions from 0 to {len(pool[1]) - 1}, a mask over those rows, or "
+        f"a pair (X, y) of finite rows with {pool[0].shape[1]} columns."
+    )

@@ -1,0 +1,69 @@
+"""The attacker's bilevel problem (the paper's Eq. 2 and 3), held entirely in moments."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from robustreg import GradientModel, LinearFit, Moments
+from robustreg_builtin.aliases import Array
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """Poison rows, the fit that they lead to, and the attacker's objective at that fit."""
+
+    X: Array
+    y: Array
+    moments: Moments
+    fit: LinearFit
+    value: float
+
+
+@dataclass(frozen=True, eq=False)
+class Gradient:
+    """The objective's gradient for every poison row, as the four vectors that it is made of.
+
+    For row c, ∂W/∂y is ``lever[c]`` and ∂W/∂x is ``error[c]·v − lever[c]·w``.
+    """
+
+    error: Array
+    lever: Array
+    v: Array
+    w: Array
+
+    def of_columns(self, columns: np.ndarray | slice) -> Array:
+        return np.outer(self.error, self.v[columns]) - np.outer(self.lever, self.w[columns])
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Maximise the MSE over the ``goal`` rows, plus the model's penalty where ``penalised``.
+
+    No method's cost depends on the number of clean rows or goal rows.
+    """
+
+    model: GradientModel
+    clean: Moments
+    goal: Moments
+    penalised: bool = False
+
+    def state(self, X: Array, y: Array, near: State | None = None) -> State:
+        moments = self.clean.add(X, y)
+        fit = self.model.fit_moments(moments, near.fit if near else None)
+        return State(X, y, moments, fit, self.value(fit))
+
+    def value(self, fit: LinearFit) -> float:
+        penalty = self.model.penalty(fit.coef_) if self.penalised else 0.0
+        return self.goal.mse(fit.coef_, fit.intercept_) + penalty
+
+    def gradient(self, state: State) -> Gradient:
+        """One adjoint solve serves all rows. See docs/attacks.md for the derivation."""
+        goal, moments, w = self.goal, state.moments, state.fit.coef_
+        bias = goal.x_mean @ w + state.fit.intercept_ - goal.y_mean
+        # The intercept is y_mean − x_mean·w, so it is folded into the derivative in w.
+        slope = 2 * (goal.xx @ w - goal.xy) / goal.n + 2 * bias * (goal.x_mean - moments.x_mean)
+        if self.penalised:
+            slope += self.model.penalty_gradient(w)
+        v = self.model.solve_hessian(state.fit, moments, slope)
+        lever = state.X @ v - moments.x_mean @ v + 2 * bias / moments.n
+        return Gradient(state.y - state.fit.predict(state.X), lever, v, w)

@@ -1,0 +1,27 @@
+"""A user's own file as a data set."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Literal
+
+from robustreg import Data, Dataset, load_table
+
+
+@dataclass(frozen=True)
+class UserTable(Dataset):
+    """Your own CSV, TSV, xlsx or Parquet file."""
+
+    path: Path
+    target: str
+    sheet: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    missing: tuple[str, ...] = ()
+    categorical: tuple[str, ...] = ()
+    numeric: tuple[str, ...] = ()
+    drop: tuple[str, ...] = ()
+
+    def load(self) -> Data:
+        return load_table(**asdict(self))

@@ -1,0 +1,72 @@
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+from annotated_types import Gt, MinLen
+from sklearn.base import clone
+from sklearn.utils.validation import has_fit_parameter
+
+from robustreg import Defended, Defense, DefenseTask, MomentModel, Moments, Unsupported
+from robustreg_builtin.aliases import Array, Count, Positive
+from robustreg_builtin.robust import robust_scale, trimmed_mse
+from robustreg_builtin.rows import blocks
+
+
+@dataclass(frozen=True)
+class Huber(Defense):
+    """Huber's loss with the model's own penalty; the best of the paper's five thresholds.
+
+    The scale is estimated along with the fit, as in scikit-learn's ``HuberRegressor``. Reweighting
+    ends when a step moves the predictions by less than ``tolerance`` of that scale (RMS).
+    """
+
+    epsilons: Annotated[tuple[Annotated[float, Gt(1)], ...], MinLen(1)] = (1.1, 1.25, 1.35, 1.5, 2)
+    tolerance: Positive = 1e-3
+    max_steps: Count = 100
+
+    def fit(self, task: DefenseTask) -> Defended:
+        X, y = task.X, task.y
+        floor = 1e-9 * robust_scale(y - np.median(y))  # an exact fit would have a scale of 0
+        residuals, fit, results = y - np.median(y), None, []
+        for epsilon in sorted(self.epsilons, reverse=True):  # each starts where the last ended
+            for _ in range(self.max_steps):
+                scale = max(_scale(residuals, epsilon), floor)
+                weights = 1 / np.maximum(np.abs(residuals) / (epsilon * scale), 1)
+                fit = _weighted_fit(task, weights, fit)
+                before, residuals = residuals, y - fit.predict(X)
+                if np.sqrt(np.mean((residuals - before) ** 2)) < self.tolerance * scale:
+                    break
+            info = {"epsilon": epsilon, "scale": scale}
+            score = trimmed_mse(residuals, task.n_clean)
+            results.append((score, Defended(fit, None, np.abs(residuals) / scale, info)))
+        return min(results, key=lambda result: result[0])[1]
+
+
+def _scale(residuals: Array, epsilon: float) -> float:
+    """The σ at which the mean of min(r²/σ², ε²) is 1."""
+    squares, rows = np.sort(residuals**2), len(residuals)
+    # With the k smallest rows inside the threshold, σ² is their sum over this room.
+    room = rows - epsilon**2 * np.arange(rows - 1, -1, -1)
+    variances = np.cumsum(squares)[room > 0] / room[room > 0]
+    return float(np.sqrt(variances.min()))
+
+
+def _weighted_fit(task: DefenseTask, weights: Array, start: Any) -> Any:
+    X, y, model = task.X, task.y, task.model
+    if not isinstance(model, MomentModel):
+        if not has_fit_parameter(model, "sample_weight"):
+            raise Unsupported(
+                f"Huber reweights the rows, and {type(model).__name__}.fit takes no sample_weight."
+            )
+        return clone(model).fit(X, y, sample_weight=weights)
+    x_mean, y_mean = weights @ X / weights.sum(), float(weights @ y / weights.sum())
+    root, y = np.sqrt(weights), y - y_mean
+    xx, xy = np.zeros((X.shape[1],) * 2), np.zeros(X.shape[1])
+    for rows in blocks(np.arange(len(y))):
+        block = X[rows]
+        block -= x_mean
+        block *= root[rows, None]
+        xx += block.T @ block
+        xy += (root[rows] * y[rows]) @ block
+    # The count stays that of all rows, so that the penalty keeps its weight against the loss.
+    return model.fit_moments(Moments(len(y), x_mean, y_mean, xx, xy, weights @ y**2), start)

@@ -1,0 +1,16 @@
+"""The paper's grid of sample sizes, which RANSAC and RONI share."""
+
+from typing import Annotated
+
+import numpy as np
+from annotated_types import MinLen
+
+from robustreg_builtin.aliases import Count
+
+Sizes = Annotated[tuple[Count, ...], MinLen(1)] | None
+
+
+def sample_sizes(given: Sizes, n_clean: int, most: int) -> list[int]:
+    """The sizes given, or five from 25 to the number of clean rows; none above ``most``."""
+    sizes = given or np.linspace(min(25, (n_clean + 1) // 2), n_clean, 5).round().tolist()
+    return sorted({min(int(size), most) for size in sizes})

@@ -1,0 +1,88 @@
+"""What the four linear models share: the paper's Eq. 1, MSE + λΩ(w), fitted from moments."""
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from annotated_types import Ge
+from sklearn.base import BaseEstimator, RegressorMixin, clone
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from robustreg import InputError, LinearFit, Moments
+from robustreg_builtin.aliases import Array
+from robustreg_builtin.models.cross_validation import choose_lam
+from robustreg_builtin.models.solvers import Hessian, solve_lasso, solve_ridge
+
+Lam = Annotated[float, Ge(0)] | Literal["cv"]
+
+
+@dataclass(frozen=True, eq=False)
+class _Solved(LinearFit):
+    hessian: Hessian
+
+
+class LinearModel(RegressorMixin, BaseEstimator):
+    """Least squares with Ω(w) = ρ‖w‖₁ + (1 − ρ)·½‖w‖², and an intercept that is not penalised."""
+
+    lam: Any
+    rho: float
+
+    @property
+    def needs_tuning(self) -> bool:
+        return isinstance(self.lam, str) and self.lam == "cv"
+
+    def tuned(self, X: Array, y: Array) -> Self:
+        """An unfitted copy in which ``lam="cv"`` has become the λ chosen on these rows."""
+        copy = clone(self)
+        return copy.set_params(lam=choose_lam(copy, X, y)) if self.needs_tuning else copy
+
+    def fit(self, X: Any, y: Any) -> Self:
+        X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
+        y = y.astype(np.float64, copy=False)
+        model = self.tuned(X, y)
+        moments = Moments.of(X, y)
+        fit = model.fit_moments(moments, model._start(moments))
+        self.coef_, self.intercept_, self.lam_ = fit.coef_, fit.intercept_, float(model.lam)
+        return self
+
+    def predict(self, X: Any) -> Array:
+        check_is_fitted(self)
+        return validate_data(self, X, dtype=np.float64, reset=False) @ self.coef_ + self.intercept_
+
+    def fit_moments(self, moments: Moments, start: LinearFit | None = None) -> LinearFit:
+        l1, l2 = (moments.n / 2 * weight for weight in self._weights())
+        # A constant column's variance is not quite 0, since its mean is rounded.
+        live = np.flatnonzero(moments.xx.diagonal() > moments.n * (1e-13 * moments.x_mean) ** 2)
+        if l1:
+            guess = None if start is None else start.coef_
+            coef, hessian = solve_lasso(moments.xx, moments.xy, l1, l2, live, guess)
+        else:
+            coef, hessian = solve_ridge(moments.xx, moments.xy, l2, live)
+        return _Solved(coef, float(moments.y_mean - moments.x_mean @ coef), hessian)
+
+    def penalty(self, coef: Array) -> float:
+        l1, l2 = self._weights()
+        return float(l1 * np.abs(coef).sum() + l2 / 2 * (coef @ coef))
+
+    def penalty_gradient(self, coef: Array) -> Array:
+        l1, l2 = self._weights()
+        return l1 * np.sign(coef) + l2 * coef
+
+    def solve_hessian(self, fit: LinearFit, moments: Moments, vector: Array) -> Array:
+        if not isinstance(fit, _Solved):
+            return self.solve_hessian(self.fit_moments(moments, fit), moments, vector)
+        return fit.hessian.solve(vector)
+
+    def _start(self, moments: Moments) -> LinearFit | None:
+        return None
+
+    def _weights(self) -> tuple[float, float]:
+        """What multiplies ‖w‖₁ and ½‖w‖²."""
+        if self.needs_tuning:
+            raise InputError("lam='cv' needs rows, not moments: call model.tuned(X, y) first.")
+        if not (isinstance(self.lam, Real) and 0 <= float(self.lam) < np.inf):
+            raise InputError(f"lam must be 'cv' or a number from 0 up, not {self.lam!r}.")
+        if not (isinstance(self.rho, Real) and 0 <= self.rho <= 1):
+            raise InputError(f"rho must be a number from 0 to 1, not {self.rho!r}.")
+        return float(self.lam) * self.rho, float(self.lam) * (1 - self.rho)

@@ -1,0 +1,30 @@
+"""Ways to order and choose rows that depend on their content, never on their position."""
+
+import numpy as np
+
+from robustreg_builtin.aliases import Array, Indices, Mask
+
+
+def content_order(X: Array, y: Array) -> Indices:
+    """Rows by response, then by features. The order survives a change of any column's unit."""
+    order = np.argsort(y)
+    if (np.diff(y[order]) != 0).all():
+        return order
+    return np.lexsort((*X.T, y))
+
+
+def lowest(values: Array, count: int, X: Array, y: Array) -> Mask:
+    """The ``count`` rows with the lowest values. Ties go by content."""
+    cut = np.partition(values, count - 1)[count - 1]
+    # Values that differ by rounding alone are ties too: rounding depends on the row order.
+    slack = 1e-9 * abs(cut)
+    chosen = values <= cut + slack
+    if surplus := np.count_nonzero(chosen) - count:
+        tied = np.flatnonzero(chosen & (values >= cut - slack))
+        chosen[tied[content_order(X[tied], y[tied])[-surplus:]]] = False
+    return chosen
+
+
+def blocks(rows: Indices, size: int = 4096) -> list[Indices]:
+    """``rows`` in pieces, so that taking them never copies a large table whole."""
+    return [rows[start : start + size] for start in range(0, len(rows), size)]

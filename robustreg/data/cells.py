@@ -1,0 +1,138 @@
+"""What one cell may mean: missing, true or false, a number, a date."""
+
+import math
+import re
+from datetime import UTC, date, datetime, time, timedelta
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from dateutil import parser as date_parser
+
+from robustreg.data.sheet import fold, tidy
+
+MISSING = frozenset(
+    {"", "na", "n/a", "n.a.", "n.a", "n/d", "nan", "nat", "<na>", "null", "(null)", "\\n", "?", "."}
+    | {"-", "--", "---", "–", "—", "..", "...", "missing", "(blank)", "k.a.", "#n/a", "#na", "#nv"}
+    | {"#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
+)
+# Among numbers these mean "no value". Among categories they are categories.
+MISSING_NUMBER = frozenset({"none", "nil", "unknown", "not available", "undefined"})
+TRUTH = {
+    **dict.fromkeys(["true", "t", "yes", "y", "on", "wahr", "ja", "vrai", "oui", "sí", "1"], 1.0),
+    **dict.fromkeys(["false", "f", "no", "n", "off", "falsch", "nein", "faux", "non", "0"], 0.0),
+}
+
+_PLAIN = re.compile(r"-?(\d+|(0|\d{4,})\.\d+|\d+\.(\d{1,2}|\d{4,}))", re.ASCII)
+_MONEY = r"(?:[A-Z]{0,2}\$|[€£¥₹₩₽₺₪¢]|USD|EUR|GBP|CHF|JPY|CAD|AUD|INR|SEK|NOK|DKK|PLN|kr\.?|zł)"
+_DRESSED = re.compile(
+    rf"(?P<sign>[-+]?) ?(?P<prefix>{_MONEY} ?)?(?P<late_sign>-?)"
+    r"(?P<digits>[.,]\d+|\d(?:[\d.,' ]*\d)?\.?)(?P<power>[eE][-+]?\d+)?(?P<end_sign>-?)"
+    rf"(?P<suffix> ?(?:%|{_MONEY})| [A-Za-z°µ][A-Za-z²³/]{{0,9}})?",
+    re.ASCII,
+)
+_DIGITS = {
+    point: re.compile(
+        rf"(\d*|[1-9]\d{{0,2}}(?:[{other}' ]\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}})(?:[{point}](\d*))?"
+    )
+    for point, other in (".,", ",.")
+}
+_TYPOGRAPHY = str.maketrans("−–’０１２３４５６７８９．，％", "--'0123456789.,%")
+
+_CLOCK = r"(?:[T ,]+\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[AP]M)? ?(?:Z|UTC|[-+]\d\d:?\d\d)?)?"
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_YEAR_FIRST = re.compile(rf"\d{{4}}([-/.])\d\d?\1\d\d?{_CLOCK}|(19|20)\d\d-(0[1-9]|1[0-2])", re.I)
+_YEAR_LAST = re.compile(rf"(\d\d?)([-/.])(\d\d?)\2(?:\d{{4}}|\d\d){_CLOCK}", re.I)
+_NAMED_MONTH = re.compile(
+    rf"(?:[a-z]{{3,9}},? )?(?:(?:\d\d?\w{{0,2}}[-/. ]+{_MONTH}|{_MONTH} \d\d?\w{{0,2}})[-/, ]+"
+    rf"(?:\d{{4}}|\d\d)|{_MONTH}[- ]\d{{4}}){_CLOCK}",
+    re.I,
+)
+_EPOCH = datetime(1970, 1, 1)
+
+
+class Number(NamedTuple):
+    """A cell's value with a decimal point and with a decimal comma; None where it has none."""
+
+    with_point: float | None
+    with_comma: float | None
+    prefix: str = ""
+    suffix: str = ""
+
+    def value(self, decimal: str) -> float | None:
+        return self.with_point if decimal == "." else self.with_comma
+
+    @property
+    def unit(self) -> str:
+        return (self.prefix + self.suffix).strip()
+
+
+def parse_number(cell: Any) -> Number | None:
+    if isinstance(cell, int | float | Decimal):
+        return Number(float(cell), float(cell)) if math.isfinite(cell) else None
+    if not isinstance(cell, str):
+        return None
+    if _PLAIN.fullmatch(cell) and len(cell) < 300:  # most cells, and much the quickest
+        return Number(float(cell), None if "." in cell else float(cell))
+    text = tidy(cell).translate(_TYPOGRAPHY).removeprefix("'")
+    if quoted := re.fullmatch(r'="(.*)"', text):
+        text = quoted[1]
+    if owed := re.fullmatch(r"([^\d(]*)\((.+)\)", text):  # an accountant's negative
+        text = f"-{owed[1]}{owed[2]}"
+    if not (match := _DRESSED.fullmatch(text)):
+        return None
+    sign = "-" if "-" in match["sign"] + match["late_sign"] + match["end_sign"] else ""
+    values: list[float | None] = []
+    for pattern in _DIGITS.values():
+        value = math.nan
+        if parts := pattern.fullmatch(match["digits"]):
+            whole = re.sub(r"\D", "", parts[1])
+            value = float(f"{sign}{whole}.{parts[2] or 0}{match['power'] or ''}")
+        values.append(value if math.isfinite(value) else None)
+    if values == [None, None]:
+        return None
+    return Number(values[0], values[1], match["prefix"] or "", match["suffix"] or "")
+
+
+def parse_truth(cell: Any) -> float | None:
+    return TRUTH.get(fold(cell))
+
+
+def looks_like_date(cell: Any) -> bool:
+    if isinstance(cell, date | time | timedelta):
+        return True
+    text = tidy(cell)
+    return any(form.fullmatch(text) for form in (_YEAR_FIRST, _YEAR_LAST, _NAMED_MONTH))
+
+
+def date_orders(cell: Any) -> set[str]:
+    """The orders of day and month under which the cell is a date. Empty if order is no question."""
+    if not isinstance(cell, str) or not (match := _YEAR_LAST.fullmatch(tidy(cell))):
+        return set()
+    first, second = int(match[1]), int(match[3])
+    if first > 12 or (match[2] == "." and second <= 12):  # nobody writes the month first with dots
+        return {"dmy"}
+    if second > 12:
+        return {"mdy"}
+    return set() if first == second else {"dmy", "mdy"}
+
+
+def parse_date(cell: Any, order: str) -> float | None:
+    """Days since 1970."""
+    if isinstance(cell, timedelta):
+        return cell / timedelta(days=1)
+    if isinstance(cell, time):
+        cell = datetime.combine(_EPOCH, cell)
+    elif isinstance(cell, str):
+        if not looks_like_date(cell) or order not in (date_orders(cell) or {order}):
+            return None
+        day_first = order == "dmy" and not _YEAR_FIRST.fullmatch(tidy(cell))
+        try:
+            cell = date_parser.parse(tidy(cell), default=_EPOCH, dayfirst=day_first)
+        except (ValueError, OverflowError):
+            return None
+    elif not isinstance(cell, date):
+        return None
+    moment = cell if isinstance(cell, datetime) else datetime.combine(cell, time())
+    if moment.tzinfo:
+        moment = moment.astimezone(UTC).replace(tzinfo=None)
+    return (moment - _EPOCH) / timedelta(days=1)

@@ -1,0 +1,235 @@
+"""Decides what each column of a sheet is, says so, and stops where it cannot tell."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from robustreg.data import cells as parse
+from robustreg.data.columns import MISSING_LEVEL, Categorical, Column, Numeric, Scalar
+from robustreg.data.options import ReadOptions
+from robustreg.data.sheet import Sheet, fold, tidy
+from robustreg.errors import InputError
+
+_IDENTIFIER = re.compile(
+    r"(?i:(.*[\s_.-])?(id|uuid|guid|key)|p?id|index|idx|row ?(names?|number)?|no\.?|nr\.?|#"
+    r"|unnamed: \d+|column \d+|__index_level_\d+__)|.*[a-z](Id|ID)"
+)
+_MOSTLY = 0.8  # with this share of numbers or dates, the other cells are mistakes
+_MANY_LEVELS = 20
+
+
+class Dropped(Exception):
+    """The column is no feature, for the reason given."""
+
+
+class _Cells:
+    """One column's distinct cells, in order of first appearance, with their counts."""
+
+    def __init__(self, sheet: Sheet, position: int, missing: frozenset[str]) -> None:
+        self.sheet, self.position, self.name = sheet, position, sheet.names[position]
+        self.counts = Counter(row[position] for row in sheet.rows)
+        folded = {cell: fold(cell) for cell in self.counts}
+        self.texts = [cell for cell, text in folded.items() if text not in missing]
+        self.present = [cell for cell in self.texts if folded[cell] not in parse.MISSING_NUMBER]
+        self.numbers = {cell: n for cell in self.present if (n := parse.parse_number(cell))}
+
+    def total(self, cells: Iterable[Any]) -> int:
+        return sum(self.counts[cell] for cell in cells)
+
+    def share(self, cells: Iterable[Any]) -> float:
+        return self.total(cells) / max(self.total(self.present), 1)
+
+    def decimal_votes(self) -> Counter[str]:
+        """How many cells are numbers under one decimal sign only."""
+        return Counter(
+            "," if number.with_point is None else "."
+            for number in self.numbers.values()
+            if number.with_point is None or number.with_comma is None
+        )
+
+    def error(self, cell: Any, problem: str) -> InputError:
+        rows = zip(self.sheet.lines, self.sheet.rows, strict=True)
+        line = next(line for line, row in rows if row[self.position] is cell)
+        return InputError(f"line {line}, column {self.name!r}: {tidy(cell)!r} {problem}")
+
+
+class Inference:
+    """Types the columns of one sheet. ``notes`` gathers what the user should hear of."""
+
+    def __init__(self, sheet: Sheet, options: ReadOptions) -> None:
+        self.notes: list[str] = []
+        self._options, self._delimiter = options, sheet.delimiter
+        missing = parse.MISSING | set(map(fold, options.missing))
+        self._columns = [_Cells(sheet, at, missing) for at in range(len(sheet.names))]
+        self._told = {
+            sheet.find(name): kind
+            for kind in ("categorical", "numeric", "drop")
+            for name in getattr(options, kind)
+        }
+        self._signs = {
+            sign
+            for column in self._columns
+            if column.share(column.numbers) >= _MOSTLY
+            for sign, _ in column.decimal_votes().most_common(1)
+        }
+
+    @property
+    def decimal(self) -> str:
+        """The decimal sign of the file as a whole."""
+        return self._options.decimal or ("," if self._signs == {","} else ".")
+
+    def response(self, position: int) -> Scalar:
+        cells = self._columns[position]
+        if not cells.present:
+            raise InputError(f"the target {cells.name!r} has no values. Choose another column.")
+        if truth := self._truth(cells):
+            return truth
+        if cells.share(cells.numbers) < 0.5:
+            example = next(cell for cell in cells.present if cell not in cells.numbers)
+            raise cells.error(example, "is not a number. Choose a numeric column as the target.")
+        return self._numeric(cells, is_target=True)
+
+    def feature(self, position: int) -> Column:
+        cells, told = self._columns[position], self._told.get(position)
+        if told == "drop":
+            raise Dropped("as asked")
+        if not cells.texts:
+            raise Dropped("as empty")
+        if told == "categorical":
+            return self._categorical(cells)
+        if truth := self._truth(cells):
+            return truth
+        if told == "numeric":
+            return self._numeric(cells)
+        if _is_identifier(cells):
+            raise Dropped("as identifiers (--numeric keeps one)")
+        if _mostly_numbers(cells):
+            return self._numeric(cells)
+        if cells.share(filter(parse.looks_like_date, cells.present)) >= _MOSTLY:
+            return self._dates(cells)
+        distinct, filled = len(set(map(fold, cells.texts))), cells.total(cells.texts)
+        if distinct > max(_MANY_LEVELS, filled / 2) or distinct == filled >= _MANY_LEVELS / 2:
+            raise Dropped("as identifiers or free text (--categorical keeps one)")
+        if cells.numbers:
+            self.notes.append(
+                f"{cells.name!r} mixes numbers with text, and is read as categories. "
+                "With --numeric and --missing it is read as numbers."
+            )
+        return self._categorical(cells)
+
+    def _truth(self, cells: _Cells) -> Scalar | None:
+        if len(cells.numbers) == len(cells.present):
+            return None
+        if any(parse.parse_truth(cell) is None for cell in cells.present):
+            return None
+        return Scalar(cells.name, cells.position, _values(cells, parse.parse_truth, ""))
+
+    def _numeric(self, cells: _Cells, is_target: bool = False) -> Numeric:
+        decimal = self._decimal_of(cells)
+        cure = "Correct it, or pass that text to --missing"
+        cure += "." if is_target else ", or the column to --categorical or --drop."
+
+        def value_of(cell: Any) -> float | None:
+            return cells.numbers[cell].value(decimal) if cell in cells.numbers else None
+
+        values = _values(cells, value_of, f"is not a number like the rest of its column. {cure}")
+        dressed = [cell for cell, number in cells.numbers.items() if number.unit]
+        if not dressed:
+            return Numeric(cells.name, cells.position, values, decimal)
+        unit = Counter(cells.numbers[cell].unit for cell in dressed).most_common(1)[0][0]
+        bare = [abs(values[cell]) for cell, number in cells.numbers.items() if not number.unit]
+        for cell in dressed:
+            if cells.numbers[cell].unit != unit:
+                raise cells.error(cell, f"is not in {unit}, as other cells are. {cure}")
+            if unit == "%" and 0 < max(bare, default=0) <= 1 < abs(values[cell]):
+                raise cells.error(cell, "stands among fractions of 1. Write them all one way.")
+        if cells.share(dressed) < 1 - _MOSTLY and unit.isalpha():
+            raise cells.error(dressed[0], f"has a unit that the rest of its column lacks. {cure}")
+        style = cells.numbers[dressed[0]]
+        return Numeric(cells.name, cells.position, values, decimal, style.prefix, style.suffix)
+
+    def _decimal_of(self, cells: _Cells) -> str:
+        if self._options.decimal:
+            return self._options.decimal
+        if votes := cells.decimal_votes():
+            return votes.most_common(1)[0][0]
+        unclear = [cell for cell, n in cells.numbers.items() if n.with_point != n.with_comma]
+        if not unclear or len(self._signs) == 1:
+            return self.decimal
+        # With nothing else to go by, only 1.234 outside a semicolon file is beyond doubt.
+        if self._delimiter != ";" and not self._signs and all("," not in cell for cell in unclear):
+            return "."
+        number = cells.numbers[unclear[0]]
+        raise cells.error(
+            unclear[0],
+            f"may be {number.with_point:g} (pass --decimal .) or {number.with_comma:g} "
+            "(pass --decimal ,).",
+        )
+
+    def _dates(self, cells: _Cells) -> Scalar:
+        orders = {cell: parse.date_orders(cell) for cell in cells.present}
+        votes = Counter(next(iter(order)) for order in orders.values() if len(order) == 1)
+        unclear = [cell for cell, order in orders.items() if len(order) == 2]
+        if unclear and not votes and not self._options.date_order:
+            raise cells.error(
+                unclear[0], "may have the day or the month first. Pass --date-order dmy or mdy."
+            )
+        order = self._options.date_order or max(("dmy", "mdy"), key=votes.__getitem__)
+        problem = (
+            "is not a date like the rest of its column. Correct it, or pass that text to "
+            "--missing, or the column to --drop."
+        )
+        self.notes.append(f"{cells.name!r} holds dates, read as a count of days.")
+        values = _values(cells, lambda cell: parse.parse_date(cell, order), problem)
+        return Scalar(cells.name, cells.position, values)
+
+    def _categorical(self, cells: _Cells) -> Categorical:
+        exact, folded = set(map(tidy, cells.texts)), set(map(fold, cells.texts))
+        # Where case is all that tells the levels apart (AA, Aa, aa), it is their meaning.
+        form = tidy if len(folded) == 1 else fold
+        if 1 < len(folded) < len(exact):
+            self.notes.append(
+                f"In {cells.name!r}, names that differ only in case are one category."
+            )
+        texts = set(cells.texts)
+        members: dict[str | None, list[Any]] = {}
+        for cell in cells.counts:
+            members.setdefault(form(cell) if cell in texts else None, []).append(cell)
+        codes = {cell: code for code, level in enumerate(members.values()) for cell in level}
+        usual = [max(level, key=cells.counts.__getitem__) for level in members.values()]
+        levels = [tidy(cell) if cell in texts else MISSING_LEVEL for cell in usual]
+        spellings = [cell.strip() if isinstance(cell, str) else cell for cell in usual]
+        codes |= {cell: code for code, cell in enumerate(spellings)}
+        return Categorical(cells.name, cells.position, codes, levels, spellings)
+
+
+def _values(cells: _Cells, read: Callable[[Any], float | None], problem: str) -> dict[Any, float]:
+    values = dict.fromkeys(cells.counts, math.nan)
+    for cell in cells.present:
+        if (value := read(cell)) is None:
+            raise cells.error(cell, problem)
+        values[cell] = value
+    return values
+
+
+def _mostly_numbers(cells: _Cells) -> bool:
+    units = Counter(number.unit for number in cells.numbers.values() if number.unit.isalpha())
+    if len(units) > 1 and len(cells.numbers) <= _MANY_LEVELS:
+        return False  # "1 year", "2 years": names of categories
+    words = len(cells.present) - len(cells.numbers)
+    return cells.share(cells.numbers) >= _MOSTLY or (
+        words <= 2 and len(cells.numbers) > _MANY_LEVELS
+    )
+
+
+def _is_identifier(cells: _Cells) -> bool:
+    values = [number.with_point for number in cells.numbers.values()]
+    if not values or any(value is None or value % 1 for value in values):
+        return False
+    if _IDENTIFIER.fullmatch(cells.name):
+        return len(cells.present) >= 0.9 * cells.total(cells.present)
+    rows = len(cells.sheet.rows)
+    counts_rows = values in (list(range(rows)), list(range(1, rows + 1)))
+    return counts_rows and cells.position == 0 and len(cells.sheet.names) > 2

@@ -1,0 +1,164 @@
+"""A user's table, encoded: the one path from a file to a data set, and back to cells."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from robustreg.data.arrays import Array, Mask, Rows
+from robustreg.data.columns import Categorical, Column, Numeric, Scalar
+from robustreg.data.dataset import Data
+from robustreg.data.grid import MAX_CELLS, Row
+from robustreg.data.inference import Dropped, Inference
+from robustreg.data.options import ReadOptions
+from robustreg.data.sheet import Sheet, lines_text, read_sheet
+from robustreg.errors import InputError
+from robustreg.parameters import check_parameters
+
+MAX_WIDTH = 5_000
+MIN_ROWS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """``X`` and ``y`` have a row for each of the sheet's, in its units. A missing y is NaN."""
+
+    sheet: Sheet
+    features: list[Column]
+    response: Scalar
+    X: Array
+    y: Array
+    decimal: str
+    notes: tuple[str, ...]
+
+    @property
+    def answered(self) -> Mask:
+        return ~np.isnan(self.y)
+
+    def data(self, rows: Mask | None = None) -> Data:
+        """These rows, or all that have a response, scaled to [0, 1]."""
+        rows = self.answered if rows is None else rows
+        names = [name for column in self.features for name in column.feature_names]
+        unit = self.response.unit if isinstance(self.response, Numeric) else ""
+        target = self.response.name
+        data = Data.from_arrays(self.X[rows], self.y[rows], names, target=target, unit=unit)
+        return replace(data, notes=self.notes)
+
+    def decode(self, X: Array, y: Array) -> tuple[list[Row], Rows]:
+        """Rows of cells for values in the table's units, and the values that those cells hold.
+
+        Columns that are no features are left as None.
+        """
+        rows: list[Row] = [[None] * len(self.sheet.names) for _ in y]
+        values, start, held = np.column_stack([X, y]), 0, []
+        for column in [*self.features, self.response]:
+            stop = start + len(column.feature_names)
+            cells, block = column.decode(values[:, start:stop])
+            for row, cell in zip(rows, cells, strict=True):
+                row[column.position] = cell
+            held.append(block)
+            start = stop
+        return rows, (np.hstack(held[:-1]), held[-1][:, 0])
+
+
+def load_table(path: str | PathLike[str], target: str, **options: Any) -> Data:
+    """Read a CSV, TSV, xlsx or Parquet file, encode its columns and scale them to [0, 1].
+
+    ``options`` settle what is ambiguous: ``sheet``, ``encoding``, ``delimiter``, ``decimal``,
+    ``date_order``, and the lists ``missing``, ``categorical``, ``numeric`` and ``drop``. The
+    result's ``notes`` say what was decided.
+    """
+    checked = ReadOptions(**check_parameters(ReadOptions, options, "load_table"))
+    return read_table(Path(path), target, checked).data()
+
+
+def read_table(path: Path, target: str, options: ReadOptions) -> Table:
+    try:
+        return _encode(read_sheet(path, target, options), target, options)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _encode(sheet: Sheet, target: str, options: ReadOptions) -> Table:
+    position = sheet.find(target)
+    _check_count(len(sheet.rows), "rows")
+    inference = Inference(sheet, options)
+    response = inference.response(position)
+    y = response.encode([row[position] for row in sheet.rows])[:, 0]
+    unanswered = [line for line, value in zip(sheet.lines, y, strict=True) if np.isnan(value)]
+    _check_count(len(y) - len(unanswered), f"rows with a value in {response.name!r}")
+    if np.nanmin(y) == np.nanmax(y):
+        raise InputError(
+            f"the target {response.name!r} is {np.nanmin(y):g} in every row, so there is nothing "
+            "to predict. Choose another column."
+        )
+    features, notes = _features(inference, sheet, position)
+    _check_width(features, len(y))
+    blocks = [column.encode([row[column.position] for row in sheet.rows]) for column in features]
+    filled = [
+        _fill(column, block)
+        for column, block in zip(features, blocks, strict=True)
+        if np.isnan(block).any()
+    ]
+    if filled:
+        notes.append(f"Missing values filled with the column's median: {', '.join(filled)}.")
+    if unanswered:
+        notes.append(
+            f"Left out of the fit for want of a response: {len(unanswered):,} of {len(y):,} rows "
+            f"({lines_text(unanswered)})."
+        )
+    notes = [*sheet.notes, *inference.notes, *notes]
+    return Table(sheet, features, response, np.hstack(blocks), y, inference.decimal, tuple(notes))
+
+
+def _features(inference: Inference, sheet: Sheet, target: int) -> tuple[list[Column], list[str]]:
+    features, dropped = [], defaultdict(list)
+    for position, name in enumerate(sheet.names):
+        if position == target:
+            continue
+        try:
+            column = inference.feature(position)
+            if _is_constant(column):
+                raise Dropped("as constant")
+            features.append(column)
+        except Dropped as reason:
+            dropped[str(reason)].append(repr(name))
+    notes = [f"Dropped {reason}: {', '.join(names)}." for reason, names in dropped.items()]
+    if not features:
+        raise InputError(" ".join(["has no column to predict from.", *notes]))
+    categories = [f"{c.name!r} ({len(c.levels)})" for c in features if isinstance(c, Categorical)]
+    if categories:
+        notes.append(f"Categories, with their number of levels: {', '.join(categories)}.")
+    return features, notes
+
+
+def _is_constant(column: Column) -> bool:
+    if isinstance(column, Categorical):
+        return len(column.levels) == 1
+    return len({value for value in column.values.values() if value == value}) <= 1
+
+
+def _fill(column: Column, block: Array) -> str:
+    gaps = np.isnan(block)
+    # A value that occurs, so that a flag stays 0 or 1 and a count stays whole.
+    block[gaps] = np.quantile(block[~gaps], 0.5, method="lower")
+    return f"{column.name!r} ({gaps.sum():,})"
+
+
+def _check_count(count: int, what: str) -> None:
+    if count < MIN_ROWS:
+        raise InputError(f"has too few {what}: {count}. At least {MIN_ROWS} are needed.")
+
+
+def _check_width(features: list[Column], rows: int) -> None:
+    width = sum(len(column.feature_names) for column in features)
+    if width > MAX_WIDTH or width * rows > MAX_CELLS:
+        widest = max(features, key=lambda column: len(column.feature_names))
+        raise InputError(
+            f"would encode to {rows:,} rows of {width:,} columns; the limits are {MAX_WIDTH:,} "
+            f"columns and {MAX_CELLS:,} cells. The widest column is {widest.name!r}, with "
+            f"{len(widest.feature_names):,}. Leave columns out with --drop, or pass fewer rows."
+        )
