@@ -25,6 +25,14 @@ def lowest(values: Array, count: int, X: Array, y: Array) -> Mask:
     return chosen
 
 
+def lowest_share(values: Array, share: float) -> Mask:
+    """About this share of the rows, those with the lowest values. Ties are never split."""
+    cut = np.quantile(values, share, method="higher")
+    slack = 1e-9 * (abs(cut) + float(np.median(np.abs(values)))) + 1e-12
+    below = values < cut - slack
+    return below if below.mean() >= share / 2 else values <= cut + slack
+
+
 def blocks(rows: Indices, size: int = 4096) -> list[Indices]:
     """``rows`` in pieces, so that taking them never copies a large table whole."""
     return [rows[start : start + size] for start in range(0, len(rows), size)]

@@ -1,6 +1,7 @@
 from robustreg_builtin.attacks.bgd import BGD
 from robustreg_builtin.attacks.flip import Flip
 from robustreg_builtin.attacks.flipping import BFlip, InvFlip
+from robustreg_builtin.attacks.hijack import Hijack
 from robustreg_builtin.attacks.none import NoAttack
 from robustreg_builtin.attacks.optp import OptP
 from robustreg_builtin.attacks.statp import StatP
@@ -13,4 +14,5 @@ ATTACKS: dict[str, type] = {
     "invflip": InvFlip,
     "bflip": BFlip,
     "flip": Flip,
+    "hijack": Hijack,
 }

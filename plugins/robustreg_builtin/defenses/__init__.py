@@ -7,6 +7,7 @@ from robustreg_builtin.defenses.proda import Proda
 from robustreg_builtin.defenses.ransac import RANSAC
 from robustreg_builtin.defenses.roni import RONI
 from robustreg_builtin.defenses.sever import Sever
+from robustreg_builtin.defenses.sieve import Sieve
 from robustreg_builtin.defenses.trim import TRIM
 
 DEFENSES: dict[str, type] = {
@@ -20,4 +21,5 @@ DEFENSES: dict[str, type] = {
     "lts": LTS,
     "sever": Sever,
     "proda": Proda,
+    "sieve": Sieve,
 }

@@ -1,3 +1,4 @@
+from collections import deque
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -10,6 +11,8 @@ from robustreg import Defended, Defense, DefenseTask, MomentModel, Moments, Unsu
 from robustreg_builtin.aliases import Array, Count, Positive
 from robustreg_builtin.robust import robust_scale, trimmed_mse
 from robustreg_builtin.rows import blocks
+
+_MEMORY = 6
 
 
 @dataclass(frozen=True)
@@ -29,17 +32,32 @@ class Huber(Defense):
         floor = 1e-9 * robust_scale(y - np.median(y))  # an exact fit would have a scale of 0
         residuals, fit, results = y - np.median(y), None, []
         for epsilon in sorted(self.epsilons, reverse=True):  # each starts where the last ended
+            history: deque[tuple[Array, Array]] = deque(maxlen=_MEMORY)
+            guess = residuals
             for _ in range(self.max_steps):
-                scale = max(_scale(residuals, epsilon), floor)
-                weights = 1 / np.maximum(np.abs(residuals) / (epsilon * scale), 1)
+                scale = max(_scale(guess, epsilon), floor)
+                weights = 1 / np.maximum(np.abs(guess) / (epsilon * scale), 1)
                 fit = _weighted_fit(task, weights, fit)
-                before, residuals = residuals, y - fit.predict(X)
-                if np.sqrt(np.mean((residuals - before) ** 2)) < self.tolerance * scale:
+                residuals = y - fit.predict(X)
+                if np.sqrt(np.mean((residuals - guess) ** 2)) < self.tolerance * scale:
                     break
+                history.append((guess, residuals))
+                guess = _extrapolate(history)
             info = {"epsilon": epsilon, "scale": scale}
             score = trimmed_mse(residuals, task.n_clean)
             results.append((score, Defended(fit, None, np.abs(residuals) / scale, info)))
         return min(results, key=lambda result: result[0])[1]
+
+
+def _extrapolate(history: deque[tuple[Array, Array]]) -> Array:
+    """Anderson acceleration: the mix of the last steps whose changes cancel best."""
+    before, after = (np.array(side) for side in zip(*history, strict=True))
+    changes = after - before
+    if len(history) > 1 and changes[-1] @ changes[-1] > changes[-2] @ changes[-2]:
+        history.clear()  # overshot, so go on from a plain step
+        return after[-1]
+    mix = np.linalg.lstsq((changes[-1] - changes[:-1]).T, changes[-1])[0]
+    return after[-1] - mix @ (after[-1] - after[:-1])
 
 
 def _scale(residuals: Array, epsilon: float) -> float:

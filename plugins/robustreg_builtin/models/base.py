@@ -12,7 +12,8 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from robustreg import InputError, LinearFit, Moments
 from robustreg_builtin.aliases import Array
 from robustreg_builtin.models.cross_validation import choose_lam
-from robustreg_builtin.models.solvers import Hessian, solve_lasso, solve_ridge
+from robustreg_builtin.models.solvers import Hessian, solve_ridge
+from robustreg_builtin.models.sparse_solver import solve_lasso
 
 Lam = Annotated[float, Ge(0)] | Literal["cv"]
 
@@ -56,7 +57,7 @@ class LinearModel(RegressorMixin, BaseEstimator):
         live = np.flatnonzero(moments.xx.diagonal() > moments.n * (1e-13 * moments.x_mean) ** 2)
         if l1:
             guess = None if start is None else start.coef_
-            coef, hessian = solve_lasso(moments.xx, moments.xy, l1, l2, live, guess)
+            coef, hessian = solve_lasso(moments, l1, l2, live, guess)
         else:
             coef, hessian = solve_ridge(moments.xx, moments.xy, l2, live)
         return _Solved(coef, float(moments.y_mean - moments.x_mean @ coef), hessian)

@@ -1,11 +1,6 @@
-import warnings
-
-import numpy as np
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import lasso_path
-
 from robustreg import LinearFit, Moments
 from robustreg_builtin.models.base import Lam, LinearModel
+from robustreg_builtin.models.sparse_solver import descend
 
 
 class Lasso(LinearModel):
@@ -28,9 +23,4 @@ class Lasso(LinearModel):
         l1, _ = self._weights()
         if not l1:
             return None
-        # Given the Gram matrix, the solver reads only the shape of X and the length of y.
-        X, y = np.zeros((1, len(moments.xy)), order="F"), np.sqrt([moments.yy])
-        known = {"precompute": moments.xx, "Xy": moments.xy, "check_input": False}
-        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            path = lasso_path(X, y, alphas=[moments.n * l1 / 2], tol=1e-9, max_iter=2000, **known)
-        return LinearFit(path[1][:, 0], 0.0)
+        return LinearFit(descend(moments, moments.n * l1 / 2, 0.0, sweeps=2000), 0.0)

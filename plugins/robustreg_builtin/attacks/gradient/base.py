@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
-from annotated_types import Gt, Lt
+from annotated_types import Gt, Le, Lt
 
 from robustreg import Attack, AttackTask, GradientModel, InputError, Moments, Poison, Unsupported
 from robustreg_builtin.aliases import Count, Positive, Rows
 from robustreg_builtin.attacks.flipping import BFlip, InvFlip
 from robustreg_builtin.attacks.gradient.batch import BatchClimb
+from robustreg_builtin.attacks.gradient.goals import TEMPER, Goal, SquaredError, TemperedError
 from robustreg_builtin.attacks.gradient.problem import Problem
 from robustreg_builtin.attacks.gradient.sequential import SequentialClimb
 from robustreg_builtin.attacks.gradient.space import Space
@@ -26,14 +27,18 @@ class Configuration(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class GradientAttack(Attack):
-    """``steps`` bounds the refits of one batch climb. The rest of the numbers are Algorithm 1's.
+    """``steps`` and ``temper`` belong to the batch schedule, the other numbers to Algorithm 1.
+
+    ``steps`` bounds the refits of one climb. ``temper`` is the power with which the validation
+    objective counts a squared error beyond the response's range: 1 is the plain MSE.
 
     ``targets`` takes the objective over chosen rows: positions in (or a mask over) the rows that
     the objective names, or a pair (X, y).
     """
 
     schedule: Literal["batch", "sequential"] = "batch"
-    steps: Count = 360
+    steps: Count = 320
+    temper: Annotated[float, Gt(0), Le(1)] = TEMPER
     eta: Positive = 1.0
     beta: Annotated[float, Gt(0), Lt(1)] = 0.75
     epsilon: Positive = 1e-5
@@ -47,7 +52,7 @@ class GradientAttack(Attack):
                 f"{type(self).__name__} needs a model with gradients (robustreg.GradientModel), "
                 f"such as ridge or lasso, and {type(task.model).__name__} has none."
             )
-        problems, judge = self._problems(task, task.model, configurations)
+        problems = self._problems(task, task.model, configurations[0].objective)
         space, starts, climbs = Space(task.domain), {}, {}
         for setting in configurations:
             start = _STARTS[setting.init].poison(task)
@@ -59,7 +64,7 @@ class GradientAttack(Attack):
                 setting.optimize == "xy",
                 task.rng,
             )
-        best = self._race(climbs, judge)
+        best = self._race(climbs, [problem.goal for problem in problems.values()])
         info: dict[str, Any] = best._asdict()
         if self.schedule == "sequential":
             line_search = best.optimize == "xy", self.eta, self.beta, self.epsilon
@@ -72,10 +77,10 @@ class GradientAttack(Attack):
             info["objective"] = "targets"
         return Poison(state.X, state.y, info)
 
-    def _race(self, climbs: dict[Configuration, BatchClimb], judge: Moments) -> Configuration:
+    def _race(self, climbs: dict[Configuration, BatchClimb], goals: list[Goal]) -> Configuration:
         def damage(setting: Configuration) -> float:
-            fit = climbs[setting].best.fit
-            return judge.mse(fit.coef_, fit.intercept_)
+            # An objective flatters its own rows, so each climb answers to the other's rows too.
+            return sum(goal.value(climbs[setting].best.fit) for goal in goals)
 
         field = list(climbs)
         while len(field) > 1:
@@ -85,21 +90,24 @@ class GradientAttack(Attack):
         return field[0]
 
     def _problems(
-        self, task: AttackTask, model: GradientModel, configurations: list[Configuration]
-    ) -> tuple[dict[str, Problem], Moments]:
-        """Each objective's problem, and the rows on which configurations are compared."""
+        self, task: AttackTask, model: GradientModel, objective: str
+    ) -> dict[str, Problem]:
+        """The problem that each objective stands for."""
         clean = Moments.of(task.X, task.y)
+        goal: Goal
         if self.targets is not None:
-            objective = configurations[0].objective
             pool = (task.X, task.y) if objective == "train" else (task.X_val, task.y_val)
-            goal = Moments.of(*_target_rows(self.targets, pool))
-            return {objective: Problem(model, clean, goal)}, goal
-        problems = {
-            "train": Problem(model, clean, clean, penalised=True),
-            "validation": Problem(model, clean, Moments.of(task.X_val, task.y_val)),
+            goal = SquaredError(Moments.of(*_target_rows(self.targets, pool)))
+            return {objective: Problem(model, clean, goal)}
+        reach = task.domain.y_upper - task.domain.y_lower
+        if self.temper < 1 and self.schedule == "batch" and reach:
+            goal = TemperedError(task.X_val, task.y_val, clean, reach, self.temper)
+        else:
+            goal = SquaredError(Moments.of(task.X_val, task.y_val))
+        return {
+            "train": Problem(model, clean, SquaredError(clean), penalised=True),
+            "validation": Problem(model, clean, goal),
         }
-        # Each objective flatters its own rows. On both sets, half the rows are new to either.
-        return problems, clean.add(task.X_val, task.y_val)
 
 
 def _target_rows(targets: Any, pool: Rows) -> Rows:

@@ -6,6 +6,7 @@ import numpy as np
 
 from robustreg import GradientModel, LinearFit, Moments
 from robustreg_builtin.aliases import Array
+from robustreg_builtin.attacks.gradient.goals import Goal
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,14 +38,14 @@ class Gradient:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Maximise the MSE over the ``goal`` rows, plus the model's penalty where ``penalised``.
+    """Maximise the ``goal``, plus the model's penalty where ``penalised``.
 
     No method's cost depends on the number of clean rows or goal rows.
     """
 
     model: GradientModel
     clean: Moments
-    goal: Moments
+    goal: Goal
     penalised: bool = False
 
     def state(self, X: Array, y: Array, near: State | None = None) -> State:
@@ -54,16 +55,16 @@ class Problem:
 
     def value(self, fit: LinearFit) -> float:
         penalty = self.model.penalty(fit.coef_) if self.penalised else 0.0
-        return self.goal.mse(fit.coef_, fit.intercept_) + penalty
+        return self.goal.value(fit) + penalty
 
     def gradient(self, state: State) -> Gradient:
         """One adjoint solve serves all rows. See docs/attacks.md for the derivation."""
-        goal, moments, w = self.goal, state.moments, state.fit.coef_
-        bias = goal.x_mean @ w + state.fit.intercept_ - goal.y_mean
+        moments, w = state.moments, state.fit.coef_
+        by_coef, by_intercept = self.goal.slope(state.fit)
         # The intercept is y_mean − x_mean·w, so it is folded into the derivative in w.
-        slope = 2 * (goal.xx @ w - goal.xy) / goal.n + 2 * bias * (goal.x_mean - moments.x_mean)
+        slope = by_coef - by_intercept * moments.x_mean
         if self.penalised:
             slope += self.model.penalty_gradient(w)
         v = self.model.solve_hessian(state.fit, moments, slope)
-        lever = state.X @ v - moments.x_mean @ v + 2 * bias / moments.n
+        lever = state.X @ v - moments.x_mean @ v + by_intercept / moments.n
         return Gradient(state.y - state.fit.predict(state.X), lever, v, w)

@@ -21,7 +21,7 @@ class Space:
         self.numeric = np.setdiff1d(np.flatnonzero(domain.upper > domain.lower), discrete)
         lists = [
             [column for column in columns if domain.upper[column] >= 1]
-            + [self.width] * (not required and domain.lower[list(columns)].max() <= 0)
+            + ([] if required or domain.lower[list(columns)].max() > 0 else [self.width])
             for columns, required in choices
         ]
         lists = [options for options in lists if len(options) > 1]
