@@ -1,6 +1,7 @@
 """The library's functions."""
 
 from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -110,9 +111,28 @@ def poison(
     return run_attack(attacker, known, held_out, learner, domain, n_poison, seed, defender)
 
 
-def run_suite(suite: str | PathLike[str], out: str | PathLike[str] | None = None) -> "pd.DataFrame":
-    """Run a suite file, or a shipped suite by name, and return one row a trial."""
-    raise NotImplementedError
+def run_suite(
+    suite: str | PathLike[str],
+    out: str | PathLike[str] | None = None,
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    download: bool = False,
+    fresh: bool = False,
+    quiet: bool = False,
+) -> "pd.DataFrame":
+    """Run a suite file, or a shipped suite by name, and return one row a trial.
+
+    The keywords are the flags of ``robustreg suite``, and the same folder is written: ``out``, or
+    ``results/NAME``. A trial that fails raises nothing: see the ``status`` and ``reason`` columns.
+    """
+    from robustreg.report import render
+    from robustreg.suite.runner import Options, run
+    from robustreg.suite.spec import read_suite
+
+    spec = read_suite(suite)
+    folder = Path("results", spec.name) if out is None else Path(out)
+    return run(spec, Options(folder, jobs, scheduler, download, fresh, quiet), render).frame
 
 
 def resolve(kind: str, component: Any, parameters: dict[str, Any] | None = None) -> Any:

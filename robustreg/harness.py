@@ -1,7 +1,7 @@
 """Runs one attack or one defense: hands over what its threat model allows, checks the result."""
 
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from numbers import Real
 from typing import Any
@@ -12,6 +12,7 @@ from threadpoolctl import ThreadpoolController
 
 from robustreg.contracts import Attack, AttackTask, Defended, Defense, DefenseTask, Model, Poison
 from robustreg.data.arrays import Array, Rows, read_only
+from robustreg.data.dataset import Data
 from robustreg.data.domain import Domain
 from robustreg.errors import ContractError, InputError
 
@@ -127,10 +128,25 @@ def run_attack(
         result = attack.poison(
             AttackTask(X, y, X_val, y_val, clone(model), domain, n_poison, rng, defense)
         )
-    return _checked(result, type(attack).__name__, domain, n_poison)
+    return checked_poison(result, type(attack).__name__, domain, n_poison)
 
 
-def _checked(result: Poison, name: str, domain: Domain, n_poison: int) -> Poison:
+def checked_data(data: Data, name: str) -> Data:
+    """``data``, if it is what the data set ``name`` must return."""
+    if not isinstance(data, Data):
+        raise ContractError(f"{name}.load must return robustreg.Data: see Data.from_arrays.")
+    X, y = np.asarray(data.X, dtype=np.float64), np.asarray(data.y, dtype=np.float64)
+    if y.ndim != 1 or not X.shape == (len(y), len(data.feature_names)) == (
+        len(y),
+        len(data.domain.lower),
+    ):
+        raise ContractError(f"{name}'s X, y, feature_names and domain do not agree in size.")
+    if not all(((part >= -1e-9) & (part <= 1 + 1e-9)).all() for part in (X, y)):
+        raise ContractError(f"{name}'s X and y must be finite and in [0, 1]: see Data.from_arrays.")
+    return replace(data, X=X, y=y)
+
+
+def checked_poison(result: Poison, name: str, domain: Domain, n_poison: int) -> Poison:
     if not isinstance(result, Poison):
         raise ContractError(f"{name}.poison must return robustreg.Poison(X, y).")
     X, y = np.array(result.X, dtype=np.float64), np.array(result.y, dtype=np.float64)

@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 import unicodedata
 import uuid
 from collections.abc import Iterator
@@ -26,16 +27,16 @@ def atomic(path: Path) -> Iterator[Path]:
         partial.unlink(missing_ok=True)
 
 
-def write_text(path: Path, text: str) -> None:
-    with atomic(path) as partial:
-        partial.write_text(text, encoding="utf-8", newline="")
-
-
 def spreadsheet_safe(cell: Any) -> Any:
     """``cell``, behind an apostrophe if a spreadsheet would run it. Numbers stay as they are."""
     if isinstance(cell, str) and _FORMULA.match(cell) and not _SIGNED_NUMBER.fullmatch(cell):
         return f"'{cell}"
     return cell
+
+
+def say(message: str) -> None:
+    """A message for the user. Standard output is kept for tables."""
+    print(printable(message), file=sys.stderr, flush=True)
 
 
 def printable(text: str) -> str:

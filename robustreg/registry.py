@@ -4,7 +4,7 @@ import hashlib
 import inspect
 import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import entry_points
@@ -32,13 +32,14 @@ DIRECT = "registered directly"
 
 @dataclass(frozen=True)
 class Component:
-    """A registered class. ``version`` is its package's, and empty where it has no package."""
+    """A registered class, with its package's ``version`` or a digest of its file's ``source``."""
 
     kind: str
     name: str
     cls: type
     package: str
     version: str = ""
+    source: str = ""
 
     @property
     def summary(self) -> str:
@@ -53,6 +54,23 @@ class Component:
 
     def create(self, given: Mapping[str, Any]) -> Any:
         return self.cls(**self.check(given))
+
+
+@dataclass(frozen=True)
+class PluginFile:
+    """A local ``.py`` file. Its source travels with it, to workers that cannot see the path."""
+
+    path: Path
+    source: bytes
+
+    def run(self) -> ModuleType:
+        digest = hashlib.sha256(str(self.path).encode()).hexdigest()[:12]
+        module = ModuleType(f"robustreg_file_{digest}")
+        module.__file__ = str(self.path)
+        sys.modules[module.__name__] = module  # dataclasses and pickling look the module up
+        # Compiled afresh: cached bytecode can miss an edit made within the same second.
+        exec(compile(self.source, self.path, "exec"), module.__dict__)
+        return module
 
 
 class Registry:
@@ -74,7 +92,8 @@ class Registry:
         found = [claim for claims in self._claims.values() for claim in claims]
         return [component for component in found if kind in (None, component.kind)]
 
-    def find(self, kind: str, name: str) -> Component:
+    def find(self, kind: str, name: str, also: Iterable[str] = ()) -> Component:
+        """The one component of that name. ``also`` are further names to suggest."""
         claims = self._claims.get((kind, name), [])
         if len(claims) == 1:
             return claims[0]
@@ -84,7 +103,7 @@ class Registry:
             raise InputError(
                 "'oracle' removes the true poison, which only a suite knows. Choose a defense."
             )
-        known = [component.name for component in self.components(kind)]
+        known = [*(component.name for component in self.components(kind)), *also]
         message = f"There is no {kind} {name!r}. {suggest(str(name), known)}"
         raise InputError(" ".join([message, *self.problems]))
 
@@ -98,21 +117,19 @@ class Registry:
                     f"Plugin {entry.name!r} of package {package} failed to load: {_cause(error)}"
                 )
 
-    def load_file(self, path: Path) -> ModuleType:
+    def load_file(self, path: Path) -> PluginFile:
         """Run a local ``.py`` file and add what its hooks return."""
-        digest = hashlib.sha256(str(path.resolve()).encode()).hexdigest()[:12]
-        module = ModuleType(f"robustreg_file_{digest}")
-        module.__file__ = str(path)
-        sys.modules[module.__name__] = module  # dataclasses and pickling look the module up
         try:
-            # Compiled afresh: cached bytecode can miss an edit made within the same second.
-            exec(compile(path.read_bytes(), path, "exec"), module.__dict__)
-            self.add_plugin(module, path.name)
+            file = PluginFile(path, path.read_bytes())
+            source = hashlib.sha256(file.source).hexdigest()
+            self.add_plugin(file.run(), path.name, source=source)
         except (Exception, SystemExit) as error:
             raise InputError(f"Plugin file {path} failed to load: {_cause(error)}") from error
-        return module
+        return file
 
-    def add_plugin(self, plugin: Any, package: str, version: str = "", name: str = "") -> None:
+    def add_plugin(
+        self, plugin: Any, package: str, version: str = "", name: str = "", source: str = ""
+    ) -> None:
         """Add a module or class with hooks, or a lone component class under ``name``."""
         if inspect.isclass(plugin) and (kind := kind_of(plugin)):
             self._add([Component(kind, name, plugin, package, version)])
@@ -130,7 +147,8 @@ class Registry:
             for classes in getattr(manager.hook, hook)():
                 if not isinstance(classes, Mapping):
                     raise InputError(f"{hook} must return a dict such as {{'name': Class}}.")
-                found += [Component(kind, *item, package, version) for item in classes.items()]
+                origin = package, version, source
+                found += [Component(kind, *item, *origin) for item in classes.items()]
         if not found:
             raise InputError(
                 "it offers no components. Mark a hook such as robustreg_defenses with "

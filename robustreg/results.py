@@ -1,6 +1,7 @@
 """What a suite run hands to the report: one row a trial, and how the rows were made."""
 
-from dataclasses import dataclass, field
+import json
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -46,23 +47,58 @@ COLUMNS = {
 QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9)
 
 
+_TEXT = [*list(COLUMNS)[:5], "status", "reason", "knowledge"]
+_TEXT += [name for name in COLUMNS if name.endswith(("_name", "_params"))]
+_JSON = [name for name in COLUMNS if name.endswith(("_info", "_quantiles"))]
+_WHOLE = ["run", "n_train", "n_poison", "n_trusted"]
+
+
 @dataclass(frozen=True, eq=False)
 class Results:
     """A finished or interrupted run.
 
-    ``datasets`` maps a label to its ``target``, ``unit``, ``credit``, ``rows``, ``features`` and
-    ``notes``. ``claims`` are the suite file's published figures to compare with, as plain data.
+    ``datasets`` describes each data set of each experiment. ``claims`` are the suite file's
+    published figures to compare with. ``screening`` is an audit's view of the rows as they came.
     ``tracebacks`` maps a failed trial's ``reason`` to its traceback. ``pending`` counts the
     trials that have no row yet.
     """
 
     frame: pd.DataFrame
     name: str
-    suite_text: str = ""
-    seed: int = 0
-    versions: dict[str, str] = field(default_factory=dict)
-    datasets: dict[str, dict[str, Any]] = field(default_factory=dict)
-    claims: list[dict[str, Any]] = field(default_factory=list)
-    tracebacks: dict[str, str] = field(default_factory=dict)
-    seconds: float = 0.0
-    pending: int = 0
+    suite_text: str
+    seed: int
+    versions: dict[str, str]
+    datasets: list[dict[str, Any]]
+    claims: list[dict[str, Any]]
+    tracebacks: dict[str, str]
+    pending: int
+    screening: dict[str, Any] | None = None
+
+    @property
+    def ok(self) -> pd.DataFrame:
+        return self.frame[self.frame.status == "ok"]
+
+    @property
+    def failed(self) -> int:
+        return int((self.frame.status == "failed").sum())
+
+    def dataset(self, experiment: str, label: str) -> dict[str, Any]:
+        return next(
+            d for d in self.datasets if (d["experiment"], d["label"]) == (experiment, label)
+        )
+
+
+def make_frame(rows: list[dict[str, Any]]) -> pd.DataFrame:
+    """The rows under ``COLUMNS``, with types that do not depend on which trials went well."""
+    columns = {}
+    for name in COLUMNS:
+        values = [row.get(name) for row in rows]
+        if name in _JSON:
+            values = [None if value is None else json.dumps(value) for value in values]
+        if name in _TEXT or name in _JSON:
+            columns[name] = pd.Series([value or "" for value in values], dtype=str)
+        elif name in _WHOLE:
+            columns[name] = pd.Series(values, dtype="Int64" if None in values else int)
+        else:
+            columns[name] = pd.Series(values, dtype=bool if name == "adaptive" else float)
+    return pd.DataFrame(columns)

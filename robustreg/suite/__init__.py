@@ -1,0 +1,1 @@
+"""Suites: spec -> plan -> trial -> store, and the runner that drives them."""

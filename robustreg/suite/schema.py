@@ -1,0 +1,119 @@
+"""The keys of a suite file. docs/suites.md explains each."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from robustreg.data.split import Sizes
+from robustreg.errors import InputError
+from robustreg.harness import check_rate
+
+Count = Annotated[int, Field(ge=1)]
+Text = Annotated[str, Field(min_length=1)]
+Rate = Annotated[float, BeforeValidator(check_rate)]
+Selector = Literal["experiment", "dataset", "model", "attack", "defense", "rate"]
+Selection = dict[Selector, Any]
+
+
+class Keys(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
+
+
+class SplitKeys(Keys):
+    """At most ``rows`` rows in thirds, or the three sizes outright."""
+
+    rows: Annotated[int, Field(ge=6)] | Literal["all"] = 1400
+    train: Annotated[int, Field(ge=2)] | None = None
+    validation: Count | None = None
+    test: Count | None = None
+
+    @model_validator(mode="after")
+    def _one_way(self) -> "SplitKeys":
+        if self.model_fields_set not in (set(), {"rows"}, {"train", "validation", "test"}):
+            raise InputError("Give either rows, or all of train, validation and test.")
+        return self
+
+    def sizes(self, available: int) -> Sizes:
+        if self.train and self.validation and self.test:
+            sizes = Sizes(self.train, self.validation, self.test)
+        else:
+            sizes = Sizes.thirds(available if self.rows == "all" else min(self.rows, available))
+        if (needed := max(sum(sizes), 6)) > available:
+            raise InputError(f"has {available:,} rows, but the split needs {needed:,}.")
+        return sizes
+
+
+class EntryKeys(Keys):
+    """The keys of an inline table that are the host's. All others are the component's."""
+
+    name: Text
+    label: Text | None = None
+
+
+class DatasetKeys(EntryKeys):
+    optional: bool = False
+    split: SplitKeys | None = None
+
+
+class AttackKeys(EntryKeys):
+    knowledge: Literal["white-box", "black-box"] = "white-box"
+
+
+class DefenseKeys(EntryKeys):
+    assumed_rate: Rate | None = None
+    trusted: Annotated[int, Field(ge=0)] = 0
+
+
+ENTRY_KEYS = {
+    "dataset": DatasetKeys,
+    "model": EntryKeys,
+    "attack": AttackKeys,
+    "defense": DefenseKeys,
+}
+Entries = Annotated[list[Any], Field(min_length=1)]
+
+
+class ExperimentKeys(Keys):
+    name: Text | None = None
+    datasets: Entries
+    models: Entries
+    attacks: Entries
+    defenses: Entries
+    rates: Annotated[list[Rate], Field(min_length=1)]
+    runs: Count | None = None
+    split: SplitKeys | None = None
+
+
+class ClaimValueKeys(Keys):
+    """One published figure. Its ``where`` and ``over`` add to those of its claim."""
+
+    published: float
+    where: Selection = {}
+    over: Selection = {}
+    quantile: Annotated[float, Field(ge=0, le=1)] | None = None
+
+
+class ClaimKeys(Keys):
+    text: Text
+    measure: Literal[
+        "mse", "mse_ratio", "mse_rise", "defense_seconds", "clean_prediction", "prediction_change"
+    ]
+    where: Selection = {}
+    over: Selection = {}
+    summary: Literal["mean", "geomean", "median", "max"] | Annotated[float, Field(ge=0, le=1)] = (
+        "mean"
+    )
+    expect: Literal["at least", "at most", "about"]
+    bound: float | None = None
+    values: Annotated[list[ClaimValueKeys], Field(min_length=1)]
+    if_not: str = ""
+
+
+class SuiteKeys(Keys):
+    seed: int = 0
+    runs: Count = 5
+    time_limit: Annotated[float, Field(gt=0, le=1e6)] = 3600.0
+    plugins: list[Text] = []
+    split: SplitKeys = SplitKeys()
+    experiment: Annotated[list[ExperimentKeys], Field(min_length=1)]
+    claim: list[ClaimKeys] = []

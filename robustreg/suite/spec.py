@@ -1,0 +1,173 @@
+"""Reads a suite file and checks it in full, before any work starts."""
+
+import math
+import re
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import tomli
+
+from robustreg.data.text import decode, read_bytes
+from robustreg.errors import InputError, suggest
+from robustreg.registry import ORACLE, Component, PluginFile, Registry, default_registry
+from robustreg.results import QUANTILES
+from robustreg.suite.places import Place
+from robustreg.suite.schema import ENTRY_KEYS, ClaimKeys, ExperimentKeys, SplitKeys, SuiteKeys
+
+MAX_TRIALS = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """A component as a suite names it. ``keys`` are the host's. The oracle has no component."""
+
+    component: Component | None
+    parameters: dict[str, Any]
+    keys: Any
+    place: Place
+
+    @property
+    def name(self) -> str:
+        return str(self.keys.name)
+
+    @property
+    def label(self) -> str:
+        return str(self.keys.label or self.keys.name)
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """One matrix. ``entries`` holds a list for each kind of component."""
+
+    name: str
+    entries: dict[str, list[Entry]]
+    rates: list[float]
+    runs: int
+    split: SplitKeys
+
+    @property
+    def size(self) -> int:
+        return math.prod(map(len, self.entries.values())) * len(self.rates) * self.runs
+
+
+@dataclass(frozen=True, eq=False)
+class Suite:
+    name: str
+    text: str
+    seed: int
+    time_limit: float
+    experiments: list[Experiment]
+    claims: list[dict[str, Any]]
+    files: list[PluginFile]
+
+    def entries(self, *kinds: str) -> list[Entry]:
+        return [e for each in self.experiments for kind in kinds for e in each.entries[kind]]
+
+
+def shipped_suites() -> dict[str, Path]:
+    packed = Path(__file__).parent / "shipped"
+    folder = packed if packed.is_dir() else Path(__file__).parents[2] / "suites"  # a checkout
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def read_suite(source: str | PathLike[str]) -> Suite:
+    """The suite in the file ``source``, or the shipped suite of that name."""
+    path, shipped = Path(source), shipped_suites()
+    if not path.is_file():
+        if str(source) not in shipped:
+            raise InputError(
+                f"{source} is neither a file nor a shipped suite. {suggest(path.stem, shipped)}"
+            )
+        path = shipped[str(source)]
+    with Place(str(path), "").blamed():
+        text = re.sub(r"\r\n?", "\n", decode(read_bytes(path))[0])
+    return parse_suite(text, path)
+
+
+def parse_suite(text: str, path: Path, registry: Registry | None = None) -> Suite:
+    """The suite in ``text``, as if it stood at ``path``."""
+    top, registry = Place(str(path), text), (registry or default_registry()).copy()
+    try:
+        keys = top.check(SuiteKeys, tomli.loads(text))
+    except (tomli.TOMLDecodeError, RecursionError) as error:
+        raise top.error(f"is not valid TOML: {error}. Correct that line.") from None
+    files = []
+    for file in dict.fromkeys((path.parent / name).resolve() for name in keys.plugins):
+        with top.at("plugins").blamed():
+            files.append(registry.load_file(file))
+    experiments: list[Experiment] = []
+    for number, given in enumerate(keys.experiment):
+        place, name = top.at("experiment", number), given.name or f"experiment {number + 1}"
+        if any(name == other.name for other in experiments):
+            raise place.at("name").error(f"two experiments are named {name!r}. Rename one.")
+        if len(set(given.rates)) < len(given.rates):
+            raise place.at("rates").error("a rate is listed twice. Remove one.")
+        entries = {kind: _entries(kind, given, place, registry, path) for kind in ENTRY_KEYS}
+        runs, split = given.runs or keys.runs, given.split or keys.split
+        experiments.append(Experiment(name, entries, given.rates, runs, split))
+    if (size := sum(each.size for each in experiments)) > MAX_TRIALS:
+        raise top.error(
+            f"has {size:,} trials; the limit is {MAX_TRIALS:,}. Lower runs, or split the suite."
+        )
+    for number, claim in enumerate(keys.claim):
+        _check_claim(claim, experiments, top.at("claim", number))
+    claims = [claim.model_dump() for claim in keys.claim]
+    return Suite(path.stem, text, keys.seed, keys.time_limit, experiments, claims, files)
+
+
+def _entries(
+    kind: str, experiment: ExperimentKeys, place: Place, registry: Registry, path: Path
+) -> list[Entry]:
+    entries: dict[str, Entry] = {}
+    for number, given in enumerate(getattr(experiment, f"{kind}s")):
+        entry = _entry(kind, given, place.at(f"{kind}s", number), registry, path.parent)
+        if entries.setdefault(entry.label, entry) is not entry:
+            raise entry.place.error(
+                f'two {kind}s are called {entry.label!r}. Remove one, or give it label = "...".'
+            )
+    return list(entries.values())
+
+
+def _entry(kind: str, given: Any, place: Place, registry: Registry, folder: Path) -> Entry:
+    given = {"name": given} if isinstance(given, str) else given
+    if not isinstance(given, dict):
+        raise place.error(f'must be a name or a table such as {{ name = "..." }}, not {given!r}.')
+    own = ENTRY_KEYS[kind].model_fields
+    keys = place.check(
+        ENTRY_KEYS[kind], {k: given[k] for k in given if k in own or "name" not in given}
+    )
+    parameters = {key: value for key, value in given.items() if key not in own}
+    with place.blamed():
+        is_oracle = (kind, keys.name) == ("defense", ORACLE)
+        also = [ORACLE] * (kind == "defense")
+        component = None if is_oracle else registry.find(kind, keys.name, also)
+        known = [*(component.parameters if component else ()), *own]
+        for key in parameters:
+            if key not in known:
+                raise InputError(f"{kind} {keys.name!r} has no key {key!r}. {suggest(key, known)}")
+        if component:
+            parameters = component.check(parameters)
+            for key, value in parameters.items():
+                if isinstance(value, Path):
+                    parameters[key] = (folder / value.expanduser()).absolute()
+    return Entry(component, parameters, keys, place)
+
+
+def _check_claim(claim: ClaimKeys, experiments: list[Experiment], place: Place) -> None:
+    """A claim that selects no trial through a slip of the pen would pass for "not measured"."""
+    known: dict[str, list[Any]] = {
+        kind: [entry.label for each in experiments for entry in each.entries[kind]]
+        for kind in ENTRY_KEYS
+    }
+    known["experiment"] = [each.name for each in experiments]
+    known["rate"] = [rate for each in experiments for rate in each.rates]
+    for part in (claim.where, claim.over, *(s for v in claim.values for s in (v.where, v.over))):
+        for key, wanted in part.items():
+            for value in wanted if isinstance(wanted, list) else [wanted]:
+                if value not in known[key]:
+                    hint = suggest(str(value), map(str, known[key]))
+                    raise place.error(f"no trial has the {key} {value!r}. {hint}")
+    if "prediction" in claim.measure and any(v.quantile not in QUANTILES for v in claim.values):
+        raise place.error(f"each value of {claim.measure} needs a quantile out of {QUANTILES}.")

@@ -1,0 +1,215 @@
+"""The steps of a trial, as they run in a worker: fit the clean model, poison, defend, measure."""
+
+import json
+import pickle
+import time
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from robustreg.contracts import Defended, Defense, DefenseTask, Model, Poison
+from robustreg.data.arrays import Array, read_only
+from robustreg.data.dataset import Data
+from robustreg.data.split import Sizes, Split
+from robustreg.errors import ContractError, Unsupported
+from robustreg.harness import Defender, checked_data, poison_count, run_attack, seeded, tune
+from robustreg.results import QUANTILES
+
+# Part of every stored key. Raise it when a change in the host changes what a trial measures.
+METHOD = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Packed:
+    """A class and its parameters, opened only in the worker. Never stored."""
+
+    content: bytes
+
+    def create(self) -> Any:
+        cls, parameters = pickle.loads(self.content)
+        return cls(**parameters)
+
+
+@dataclass(frozen=True)
+class Setting:
+    """One split of one data set, and one model: what all attacks and defenses of a run share."""
+
+    key: str
+    data_key: str
+    sizes: Sizes
+    split_seed: int
+    model: Packed = field(compare=False)
+    model_seed: int
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """A setting made ready: the model is tuned on the clean training rows, and then held."""
+
+    data: Data
+    split: Split
+    untuned: Model
+    model: Model
+    predictions: Array
+    measures: dict[str, Any]
+
+    @classmethod
+    def of(cls, setting: Setting, data: Data) -> "Baseline":
+        split = Split.of(data, setting.sizes, setting.split_seed)
+        untuned = seeded(setting.model.create(), setting.model_seed)
+        model = tune(untuned, *map(read_only, split.train))
+        fitted = clone(model).fit(*map(np.copy, split.train))
+        predictions = _predict(fitted, split, type(model).__name__)
+        lam = getattr(model, "lam", None)
+        measures = {
+            "lam": lam if isinstance(lam, int | float) else None,
+            "clean_mse": float(np.mean((predictions - split.test[1]) ** 2)),
+            "clean_quantiles": _quantiles(data.original_y(predictions)),
+        }
+        return cls(data, split, untuned, model, predictions, measures)
+
+
+class _PlainFit(Defense):
+    def fit(self, task: DefenseTask) -> Defended:
+        return Defended(task.model.fit(task.X, task.y))
+
+
+@dataclass(frozen=True, eq=False)
+class Guard:
+    """A defense with its threat model."""
+
+    defense: Packed
+    assumed_rate: float
+    n_trusted: int
+    seed: int
+
+    @classmethod
+    def undefended(cls) -> "Guard":
+        """What an adaptive attack aims at in the oracle's row, since nothing gets past that."""
+        return cls(Packed(pickle.dumps((_PlainFit, {}))), 0.0, 0, 0)
+
+    def defender(self, baseline: Baseline) -> Defender:
+        X, y = (part[: self.n_trusted] for part in baseline.split.validation)
+        if len(y) < self.n_trusted:
+            raise Unsupported(f"There are only {len(y)} validation rows to trust.")
+        trusted = (X, y) if self.n_trusted else None
+        return Defender(
+            self.defense.create(), baseline.model, self.assumed_rate, self.seed, trusted
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class TimedPoison:
+    poison: Poison
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class AttackStep:
+    """Makes one poison set. ``target`` is the defense that an adaptive attack aims at."""
+
+    key: str
+    setting: Setting
+    attack: Packed
+    rate: float
+    black_box: bool
+    seed: int
+    target: Guard | None
+
+    def __call__(self, baseline: Baseline) -> TimedPoison:
+        split, attack = baseline.split, self.attack.create()
+        known = (split.spare or split.validation) if self.black_box else split.train
+        validation = None if known is split.validation else split.validation
+        if self.black_box:
+            # The defender's λ was chosen on rows that this attacker does not know.
+            baseline = replace(baseline, model=tune(baseline.untuned, *known))
+        defender = self.target.defender(baseline) if self.target else None
+        model, domain = baseline.model, baseline.data.domain
+        count, start = poison_count(len(split.train[1]), self.rate), time.perf_counter()
+        poison = run_attack(attack, known, validation, model, domain, count, self.seed, defender)
+        seconds = time.perf_counter() - start
+        return TimedPoison(replace(poison, info=_plain(poison.info, attack)), seconds)
+
+
+@dataclass(frozen=True, eq=False)
+class DefenseStep:
+    """Fits one defense and measures it. With no ``guard`` it is the oracle."""
+
+    key: str
+    setting: Setting
+    guard: Guard | None
+    made: TimedPoison | None = None
+
+    def __call__(self, baseline: Baseline) -> dict[str, Any]:
+        assert self.made is not None
+        (X, y), poison = baseline.split.train, self.made.poison
+        is_poison = np.arange(len(y) + len(poison.y)) >= len(y)
+        defender = self.guard.defender(baseline) if self.guard else None
+        start = time.perf_counter()
+        if defender:
+            result = defender(np.vstack([X, poison.X]), np.append(y, poison.y))
+        else:
+            result = Defended(clone(baseline.model).fit(X.copy(), y.copy()), ~is_poison)
+        seconds, owner = time.perf_counter() - start, defender.defense if defender else self
+        return {
+            **baseline.measures,
+            **_damage(baseline, _predict(result.predictor, baseline.split, type(owner).__name__)),
+            **_detection(result, is_poison),
+            "n_poison": len(poison.y),
+            "attack_seconds": self.made.seconds,
+            "defense_seconds": seconds,
+            "attack_info": poison.info,
+            "defense_info": _plain(result.info, owner),
+        }
+
+
+def load(dataset: Packed) -> Data:
+    source = dataset.create()
+    return checked_data(source.load(), type(source).__name__)
+
+
+def _predict(predictor: Any, split: Split, owner: str) -> Array:
+    X, y = split.test
+    predictions = np.asarray(predictor.predict(X.copy()), dtype=np.float64)
+    if predictions.shape not in (y.shape, (len(y), 1)):
+        raise ContractError(f"{owner} predicted shape {predictions.shape} for {len(y)} rows.")
+    if not (np.abs(predictions) < 1e150).all():  # larger ones cannot be squared
+        raise ContractError(f"{owner} made predictions that are not finite (NaN or infinity).")
+    return predictions.ravel()
+
+
+def _damage(baseline: Baseline, predictions: Array) -> dict[str, Any]:
+    data, clean_mse = baseline.data, baseline.measures["clean_mse"]
+    mse = float(np.mean((predictions - baseline.split.test[1]) ** 2))
+    change = np.abs(predictions - baseline.predictions) * abs(data.y_span)
+    size = np.maximum(np.abs(data.original_y(baseline.predictions)), 1e-9 * abs(data.y_span))
+    return {
+        "mse": mse,
+        "mse_ratio": mse / clean_mse if clean_mse else None,
+        "change_quantiles": _quantiles(change),
+        "relative_change_quantiles": _quantiles(change / size),
+    }
+
+
+def _detection(result: Defended, is_poison: Any) -> dict[str, Any]:
+    if result.inlier_mask is None:
+        return {}
+    rejected = ~result.inlier_mask
+    return {
+        "rejected_share": float(rejected.mean()),
+        "precision": float(is_poison[rejected].mean()) if rejected.any() else None,
+        "recall": float(rejected[is_poison].mean()) if is_poison.any() else None,
+    }
+
+
+def _quantiles(values: Array) -> list[float]:
+    return [float(f"{value:.6g}") for value in np.quantile(values, QUANTILES)]
+
+
+def _plain(info: Any, owner: object) -> dict[str, Any]:
+    try:
+        return dict(json.loads(json.dumps(dict(info), default=lambda value: value.tolist())))
+    except (TypeError, ValueError, AttributeError):
+        raise ContractError(f"{type(owner).__name__}'s info must hold plain JSON values.") from None
