@@ -1,0 +1,149 @@
+"""Published figures beside the same figures computed from the results."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from robustreg.report.frames import CELL, geomean, groups
+from robustreg.report.table import Cell, Table, number, rate_text
+from robustreg.results import QUANTILES
+
+ABOUT = 1.5  # "about" means within this factor
+_SUMMARIES: dict[str, Any] = {
+    "mean": np.mean,
+    "geomean": geomean,
+    "median": np.median,
+    "max": np.max,
+}
+
+
+@dataclass(frozen=True)
+class Figure:
+    """``holds`` is None where the results have no such trials."""
+
+    case: str
+    published: float
+    ours: float
+    holds: bool | None
+
+
+@dataclass(frozen=True)
+class Claim:
+    text: str
+    test: str
+    sign: str
+    figures: list[Figure]
+    if_not: str
+
+    @property
+    def outcomes(self) -> list[bool]:
+        return [each.holds for each in self.figures if each.holds is not None]
+
+    @property
+    def verdict(self) -> str:
+        if not self.outcomes:
+            return "not measured"
+        if all(self.outcomes):
+            return "holds"
+        count = f"holds in {sum(self.outcomes)} of {len(self.outcomes)}"
+        return count if any(self.outcomes) else "does not hold"
+
+
+def check(claim: dict[str, Any], frame: pd.DataFrame) -> Claim:
+    sign = "×" if claim["over"] or claim["values"][0]["over"] else ""
+    sign = {"mse_ratio": "×", "mse_rise": "%", "prediction_change": "%"}.get(claim["measure"], sign)
+    figures = []
+    for value in claim["values"]:
+        ours, published = _measure(claim, value, frame), value["published"]
+        bound = published if claim["bound"] is None else claim["bound"]
+        holds = {
+            "at least": ours >= bound,
+            "at most": ours <= bound,
+            "about": bound / ABOUT <= ours <= bound * ABOUT,
+        }[claim["expect"]]
+        figures.append(Figure(_case(value), published, ours, None if np.isnan(ours) else holds))
+    bound_text = "the published figure" if claim["bound"] is None else f"{claim['bound']:g}{sign}"
+    expect = f"within {ABOUT}× of" if claim["expect"] == "about" else claim["expect"]
+    return Claim(claim["text"], f"{expect} {bound_text}", sign, figures, claim["if_not"])
+
+
+def _measure(claim: dict[str, Any], value: dict[str, Any], frame: pd.DataFrame) -> float:
+    """The summary over the selected cells, each a mean over its runs."""
+    where, over = claim["where"] | value["where"], claim["over"] | value["over"]
+    keys = [key for key in ("experiment", *CELL) if key not in over]
+
+    def cells(selection: dict[str, Any]) -> pd.Series:
+        rows = frame
+        for key, wanted in selection.items():
+            rows = rows[rows[key].isin(wanted if isinstance(wanted, list) else [wanted])]
+        return groups(
+            rows.assign(v=_values(rows, claim["measure"], value["quantile"])), keys
+        ).v.mean()
+
+    values = cells(where) / cells(where | over) if over else cells(where)
+    if (values := values.dropna()).empty:
+        return np.nan
+    summary = claim["summary"]
+    return float(_SUMMARIES[summary](values) if summary in _SUMMARIES else values.quantile(summary))
+
+
+def _values(rows: pd.DataFrame, measure: str, quantile: float) -> Any:
+    if measure == "mse_rise":
+        return 100 * (rows.mse_ratio - 1)
+    if measure in rows:
+        return rows[measure]
+    column, scale = {
+        "clean_prediction": (rows.clean_quantiles, 1),
+        "prediction_change": (rows.relative_change_quantiles, 100),
+    }[measure]
+    return np.array([scale * json.loads(text)[QUANTILES.index(quantile)] for text in column])
+
+
+def _case(value: dict[str, Any]) -> str:
+    def named(selection: dict[str, Any]) -> list[str]:
+        return [
+            " + ".join(map(rate_text if key == "rate" else str, v if isinstance(v, list) else [v]))
+            for key, v in selection.items()
+        ]
+
+    quantile = [] if value["quantile"] is None else [f"quantile {value['quantile']:g}"]
+    return ", ".join([*named(value["where"]), *quantile] or named(value["over"]))
+
+
+def claim_tables(claims: list[Claim]) -> list[Table]:
+    """An overview, and a table for each claim that has several figures."""
+    overview, details = [], []
+    for place, claim in enumerate(claims, 1):
+        sides = [f.published for f in claim.figures], [f.ours for f in claim.figures]
+        ranges = [_range(side, claim.sign) for side in sides]
+        overview.append([Cell(str(place), place), Cell(claim.text), *ranges, Cell(claim.verdict)])
+        if len(claim.figures) > 1:
+            rows = [
+                [
+                    Cell(f.case),
+                    _range([f.published], claim.sign),
+                    _range([f.ours], claim.sign),
+                    Cell({True: "yes", False: "no", None: "–"}[f.holds]),
+                ]
+                for f in claim.figures
+            ]
+            caption = f"A figure holds if ours is {claim.test}."
+            header = ["case", "published", "ours", "holds"]
+            details.append(
+                Table(str(place), f"{place}. {claim.text}", caption, header, rows, 1, [])
+            )
+    caption = "Each of our figures is computed from means over runs. A range spans several cases."
+    header = ["", "claim", "published", "ours", "verdict"]
+    return [Table("all", "Overview", caption, header, overview, 4), *details]
+
+
+def _range(values: list[float], sign: str) -> Cell:
+    known = [value for value in values if not np.isnan(value)]
+    if not known:
+        return Cell("–")
+    # A published figure keeps its digits.
+    low, high = (f"{v:g}" if v == round(v, 4) else number(v) for v in (min(known), max(known)))
+    return Cell(f"{low}{sign}", known[0]) if len(known) == 1 else Cell(f"{low} to {high}{sign}")
