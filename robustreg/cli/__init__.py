@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from robustreg.errors import ContractError, InputError
-from robustreg.output import printable
+from robustreg.output import say
 
 # Each is a module of this package that defines `command`.
 COMMANDS = ("suite", "report", "list", "fetch", "audit", "attack", "defend", "plugin")
@@ -28,11 +28,9 @@ class _Commands(click.Group):
         except (InputError, ContractError, OSError) as error:
             say(f"Error: {error}")
             sys.exit(2 if isinstance(error, InputError) else 1)
-
-
-def say(message: str) -> None:
-    """A message for the user. Standard output is kept for tables."""
-    click.echo(printable(message), err=True)
+        except KeyboardInterrupt:
+            say("Interrupted. Finished trials are stored: the same command goes on from here.")
+            sys.exit(130)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

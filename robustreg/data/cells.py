@@ -32,7 +32,8 @@ _DRESSED = re.compile(
 )
 _DIGITS = {
     point: re.compile(
-        rf"(\d*|[1-9]\d{{0,2}}(?:[{other}' ]\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}})(?:[{point}](\d*))?"
+        rf"(\d*|[1-9]\d{{0,2}}(?:[{other}' ]\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}})"
+        rf"(?:[{point}](\d*))?"
     )
     for point, other in (".,", ",.")
 }

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from robustreg.data.arrays import Array, as_rows
+from robustreg.data.arrays import Array, Rows, as_rows
 from robustreg.data.domain import Domain
 
 
@@ -54,6 +54,10 @@ class Data:
         domain = Domain.infer(X, y, feature_names)
         scaling = x_offset, x_span, y_offset, y_span
         return cls(X, y, tuple(feature_names), domain, *scaling, target, unit, credit)
+
+    def encoded(self, X: Array, y: Array) -> Rows:
+        """Rows in the original units, on this data set's scale."""
+        return (X - self.x_offset) / self.x_span, (y - self.y_offset) / self.y_span
 
     def original_X(self, X: Array) -> Array:
         """Encoded rows in the original units. Categories stay one-hot."""

@@ -176,7 +176,7 @@ class Inference:
             raise cells.error(
                 unclear[0], "may have the day or the month first. Pass --date-order dmy or mdy."
             )
-        order = self._options.date_order or max(("dmy", "mdy"), key=votes.__getitem__)
+        order = self._options.date_order or ("mdy" if votes["mdy"] > votes["dmy"] else "dmy")
         problem = (
             "is not a date like the rest of its column. Correct it, or pass that text to "
             "--missing, or the column to --drop."

@@ -30,7 +30,8 @@ class Huber(Defense):
     def fit(self, task: DefenseTask) -> Defended:
         X, y = task.X, task.y
         floor = 1e-9 * robust_scale(y - np.median(y))  # an exact fit would have a scale of 0
-        residuals, fit, results = y - np.median(y), None, []
+        residuals, results = y - np.median(y), []
+        fit: Any = None
         for epsilon in sorted(self.epsilons, reverse=True):  # each starts where the last ended
             history: deque[tuple[Array, Array]] = deque(maxlen=_MEMORY)
             guess = residuals
@@ -87,4 +88,4 @@ def _weighted_fit(task: DefenseTask, weights: Array, start: Any) -> Any:
         xx += block.T @ block
         xy += (root[rows] * y[rows]) @ block
     # The count stays that of all rows, so that the penalty keeps its weight against the loss.
-    return model.fit_moments(Moments(len(y), x_mean, y_mean, xx, xy, weights @ y**2), start)
+    return model.fit_moments(Moments(len(y), x_mean, y_mean, xx, xy, float(weights @ y**2)), start)

@@ -23,7 +23,7 @@ class Trimmed:
 
 
 def trim(fitter: SubsetFitter, residuals: Array, count: int, steps: int) -> Trimmed:
-    """Keep the ``count`` rows with the smallest residuals and refit, until the loss stops falling."""
+    """Keep the ``count`` rows with the smallest residuals and refit, while the loss falls."""
     state = None
     for _ in range(steps):
         kept = lowest(np.abs(residuals), count, fitter.X, fitter.y)
@@ -45,7 +45,7 @@ def residuals_of_all(fitter: SubsetFitter) -> Array:
 
 @dataclass(frozen=True)
 class TRIM(Defense):
-    """The paper's defense: starts from all rows, and refits on those with the smallest residuals."""
+    """The paper's defense: starts from all rows, refits on those with the smallest residuals."""
 
     max_steps: Count = 400
 

@@ -62,6 +62,7 @@ def solve_lasso(
             if new_loss < loss:
                 break
         else:
+            assert hessian is not None
             return moved, hessian  # no step gains more than rounding error
         w, pull, loss = moved, new_pull, new_loss
     warnings.warn("The lasso did not converge. Try a larger lam.", ConvergenceWarning, stacklevel=2)

@@ -65,7 +65,7 @@ class GradientAttack(Attack):
                 task.rng,
             )
         best = self._race(climbs, [problem.goal for problem in problems.values()])
-        info: dict[str, Any] = best._asdict()
+        info: dict[str, Any] = {**best._asdict(), "candidates": len(configurations)}
         if self.schedule == "sequential":
             line_search = best.optimize == "xy", self.eta, self.beta, self.epsilon
             climb = SequentialClimb(problems[best.objective], task.domain, *line_search)

@@ -22,7 +22,7 @@ class Recipe:
 
     ``style`` says how rows are made: copies of the slice's rows, blends of their columns, other
     rows with the axis grafted on, or the slice's centre alone. ``stretch`` moves them outwards.
-    Their response keeps ``slope`` of the clean prediction's distance from the median, plus ``shift``.
+    Their response keeps ``slope`` of the clean fit's distance from the median, plus ``shift``.
     """
 
     axis: int | None
@@ -128,7 +128,8 @@ class Kitchen:
 
     def _rank(self) -> list[Recipe]:
         """Slices that the poison can outnumber, by the harm of moving them as far as can be."""
-        task, scored = self._task, {}
+        task = self._task
+        scored: dict[tuple[bytes, int], tuple[float, Recipe]] = {}
         sample = self._rng.permutation(len(task.y))[:_SAMPLE_ROWS]
         budget = task.n_poison * len(sample) / len(task.y)
         for axis, end in product(range(self._width + self._directions.shape[1]), (1, -1)):

@@ -56,7 +56,7 @@ class Refiner:
     def _climb(self, tried: Try, problem: Problem, state: State, edge: float) -> Rows:
         """OptP's own steps, with the responses then pulled back to the threshold."""
         climb = BatchClimb(problem, self._space, (tried.X, tried.y), True, self._rng)
-        climb.run(self._rng.integers(1, _CLIMB_STEPS + 1))
+        climb.run(int(self._rng.integers(1, _CLIMB_STEPS + 1)))
         X, y = climb.best.X, climb.best.y
         if tried.kept.all():
             return X, y

@@ -63,7 +63,7 @@ class Jury:
         response, y, plain = self._response, self._response.y, None
         sitting = lowest_share(np.abs(residuals), 0.97 - max(self._rate, 0.2))
         for _ in range(_PLAIN_ROUNDS):
-            trial = y - probe(self._Z, y, 1.0 * sitting, _PLAIN_RIDGE * self._variance)[0]
+            trial = y - probe(self._Z, y, sitting.astype(float), _PLAIN_RIDGE * self._variance)[0]
             if response.noise(trial) > _PLAIN_GAIN * response.noise(residuals):
                 break
             plain = residuals = trial
@@ -71,7 +71,7 @@ class Jury:
         if plain is None:
             return None
         sitting = np.abs(plain) <= self._cutoff * response.noise(plain)
-        return y - probe(self._Z, y, 1.0 * sitting, _PLAIN_RIDGE * self._variance)[0]
+        return y - probe(self._Z, y, sitting.astype(float), _PLAIN_RIDGE * self._variance)[0]
 
     def _hear_labels(self, residuals: Array) -> Verdict:
         """One rule may fit most labels exactly, and a core would learn no other. So all rows sit.

@@ -14,7 +14,7 @@ _NEW_LEVEL_BUDGET = 0.25
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
-    """``stand_ins`` are responses to fit in place of the rejected ones, rather than drop those rows."""
+    """``stand_ins`` are responses to fit in place of the rejected ones, whose rows then stay."""
 
     kept: Mask
     scores: Array

@@ -1,0 +1,55 @@
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from robustreg.cli.options import model_option, out_file_option, seed_option, table_argument
+from robustreg.output import printable
+
+if TYPE_CHECKING:
+    from robustreg.data.table import Table
+
+
+@click.command("attack")
+@table_argument
+@out_file_option
+@click.option("--rate", default=0.1, show_default=True, help="The poison's share of all rows.")
+@click.option("--attack", metavar="NAME", help="[default: optp, or hijack with --against]")
+@click.option("--against", metavar="DEFENSE", help="The defense to get past.")
+@model_option
+@seed_option
+def command(
+    path: Path,
+    table: "Table",
+    out: Path,
+    rate: float,
+    attack: str | None,
+    against: str | None,
+    model: str,
+    seed: int,
+) -> None:
+    """Write poison rows for your table, to test your own pipeline.
+
+    The file holds the poison alone, in your columns and units.
+    """
+    from robustreg.data.writer import check_destination, write_rows
+    from robustreg.own_table.forgery import forge
+    from robustreg.report.table import number, times
+
+    check_destination(out, path)
+    forgery = forge(table, attack or ("hijack" if against else "optp"), model, against, rate, seed)
+    write_rows(out, table.sheet.header, forgery.rows, table)
+    lines = [
+        f"Wrote {len(forgery.rows):,} poison rows to {out}",
+        f"Error (RMSE) of {model} on your own rows, in the units of {table.response.name!r}:",
+    ]
+    names = {
+        "clean": "without them",
+        "poisoned": "with them",
+        "defended": f"with them and {against}",
+    }
+    for kind, error in forgery.errors.items():
+        clean = forgery.errors["clean"]
+        ratio = f" ({times((error / clean) ** 2)} the MSE)" if clean and kind != "clean" else ""
+        lines.append(f"  {names[kind]}: {number(error, 4)}{ratio}")
+    click.echo(printable("\n".join(lines)))

@@ -1,0 +1,68 @@
+import json
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from robustreg.errors import InputError, suggest
+from robustreg.output import printable, say
+
+if TYPE_CHECKING:
+    from robustreg.registry import Component
+
+
+@click.command("list")
+@click.argument("kind", required=False)
+@click.option("--json", "as_json", is_flag=True, help="Write JSON, for programs.")
+def command(kind: str | None, as_json: bool) -> None:
+    """Show every component, with its parameters and its package.
+
+    KIND is models, attacks, defenses or datasets.
+    """
+    from robustreg.registry import KINDS, default_registry
+
+    kinds = [each for each in KINDS if kind in (None, each, f"{each}s")]
+    if not kinds:
+        raise InputError(
+            f"There is no kind {kind!r}. {suggest(str(kind), (f'{k}s' for k in KINDS))}"
+        )
+    registry = default_registry()
+    found = [_describe(component) for each in kinds for component in registry.components(each)]
+    if as_json:
+        click.echo(json.dumps(found, indent=2, default=str))
+    else:
+        _show(kinds, found)
+    for problem in registry.problems:
+        say(f"Warning: {problem}")
+
+
+def _describe(component: "Component") -> dict[str, Any]:
+    parameters = [
+        {"name": each.name, "type": each.type_text, "required": each.required}
+        | ({} if each.required else {"default": each.default})
+        for each in component.parameters.values()
+    ]
+    fields = ("kind", "name", "package", "version", "summary")
+    return {**{field: getattr(component, field) for field in fields}, "parameters": parameters}
+
+
+def _show(kinds: list[str], found: list[dict[str, Any]]) -> None:
+    from rich.table import Table
+    from rich.text import Text
+
+    from robustreg.report.terminal import make_console
+
+    console = make_console()
+    for kind in kinds:
+        table = Table(f"{kind}s", "package", "description and parameters", box=None, pad_edge=False)
+        for each in (each for each in found if each["kind"] == kind):
+            text = Text(printable(each["summary"]))
+            for p in each["parameters"]:
+                default = " (required)" if p["required"] else f" = {p['default']!r}"
+                text.append(printable(f"\n  {p['name']}: {p['type']}{default}"), style="dim")
+            table.add_row(Text(each["name"], style="bold"), Text(each["package"]), text)
+        if kind == "defense":
+            table.add_row("oracle", "(suites)", "A reference row: the true poison removed.")
+        for column in table.columns:
+            column.overflow = "fold"
+        console.print(table)
+        console.print()

@@ -1,0 +1,72 @@
+"""Options that several commands share."""
+
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import Any
+
+import click
+
+from robustreg.data.options import ReadOptions
+
+jobs_option = click.option(
+    "--jobs",
+    "-j",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Worker processes.  [default: all cores]",
+)
+seed_option = click.option(
+    "--seed",
+    type=click.IntRange(0),
+    default=0,
+    metavar="N",
+    show_default=True,
+    help="Seeds every random choice.",
+)
+model_option = click.option(
+    "--model", default="ridge", show_default=True, metavar="NAME", help="The regression model."
+)
+out_file_option = click.option(
+    "--out", type=Path, required=True, metavar="FILE", help="A .csv, .tsv, .xlsx or .parquet file."
+)
+
+_READING: dict[str, dict[str, Any]] = {
+    "sheet": {"metavar": "NAME", "help": "The sheet of a workbook."},
+    "encoding": {"metavar": "NAME", "help": "Such as cp1252, where the guess is wrong."},
+    "delimiter": {"metavar": "CHAR", "help": "One character, or 'tab'."},
+    "decimal": {"type": click.Choice([".", ","]), "help": "The decimal sign."},
+    "date_order": {"type": click.Choice(["dmy", "mdy"]), "help": "Day or month first."},
+    "missing": {"metavar": "TEXT", "multiple": True, "help": "Also means no value. Repeatable."},
+    "categorical": {
+        "metavar": "COLUMN",
+        "multiple": True,
+        "help": "Read as categories. Repeatable.",
+    },
+    "numeric": {"metavar": "COLUMN", "multiple": True, "help": "Read as numbers. Repeatable."},
+    "drop": {"metavar": "COLUMN", "multiple": True, "help": "Leave out of the model. Repeatable."},
+}
+
+
+def table_argument(command: Callable[..., None]) -> Callable[..., None]:
+    """Adds TABLE, --target and the reader's flags. The command gets ``path`` and the ``table``."""
+
+    @wraps(command)
+    def read_first(path: Path, target: str, **flags: Any) -> None:
+        from robustreg.data.table import read_table
+        from robustreg.output import say
+
+        options = ReadOptions(**{name: flags.pop(name) for name in _READING})
+        table = read_table(path, target, options)
+        rows, columns = table.X.shape
+        say(f"{path}: {rows:,} rows, {table.response.name!r} from {columns:,} encoded columns.")
+        for note in table.notes:
+            say(f"  {note}")
+        command(path=path, table=table, **flags)
+
+    for name, settings in reversed(_READING.items()):
+        click.option(f"--{name.replace('_', '-')}", **settings)(read_first)
+    click.option("--target", required=True, metavar="COLUMN", help="The column to predict.")(
+        read_first
+    )
+    return click.argument("path", type=Path, metavar="TABLE")(read_first)

@@ -1,0 +1,200 @@
+"""The checks behind ``robustreg.testing``. Each raises ``ContractError`` where it finds a fault."""
+
+import pickle
+from collections.abc import Callable
+from typing import Any
+
+import cloudpickle
+import numpy as np
+from sklearn.base import clone
+
+from robustreg.api import make_defense, make_model
+from robustreg.contracts import (
+    Attack,
+    AttackTask,
+    Dataset,
+    Defense,
+    DefenseTask,
+    GradientModel,
+    Model,
+    MomentModel,
+)
+from robustreg.data.arrays import Array, Rows
+from robustreg.data.dataset import Data
+from robustreg.data.moments import Moments
+from robustreg.errors import ContractError
+from robustreg.harness import Defender, checked_data, checked_poison, seeded, tune
+
+_RATE, _N_POISON = 0.2, 20
+
+
+def _sample() -> tuple[Data, Rows, Rows]:
+    """Rows with numbers, a flag and a one-hot group; and the same cut into two sets."""
+    rng = np.random.default_rng(0)
+    X = np.column_stack(
+        [rng.random((160, 3)), rng.integers(2, size=160), np.eye(3)[rng.integers(3, size=160)]]
+    )
+    y = X @ [3, -2, 1, 1, 0, 0.5, 1] + rng.normal(0, 0.1, 160)
+    data = Data.from_arrays(X, y, ["a", "b", "c", "flag", "g:0", "g:1", "g:2"])
+    return data, (data.X[:80].copy(), data.y[:80].copy()), (data.X[80:].copy(), data.y[80:].copy())
+
+
+def _poisoned() -> Rows:
+    """The last rows are gross poison."""
+    _, (X, y), (X_more, y_more) = _sample()
+    return np.vstack([X, X_more[:_N_POISON]]), np.append(y, y_more[:_N_POISON] + 3)
+
+
+def _require(condition: Any, problem: str) -> None:
+    if not condition:
+        raise ContractError(problem)
+
+
+def _same(first: list[Any], second: list[Any], tolerance: float = 0.0) -> bool:
+    pairs = zip(first, second, strict=True)
+    return all(
+        np.shape(a) == np.shape(b) and np.allclose(a, b, 0, tolerance, True) for a, b in pairs
+    )
+
+
+def _ridge() -> Model:
+    return make_model("ridge", lam=1e-3)
+
+
+# Each of these runs a component once on arrays that it could write to, and gives its output and
+# whether the arrays survived.
+_Run = Callable[[Any], tuple[list[Any], bool]]
+
+
+def _attack(attack: Attack) -> tuple[list[Any], bool]:
+    data, train, validation = _sample()
+    defense = Defender(make_defense("trim"), _ridge(), _RATE, 0) if attack.adaptive else None
+    rng = np.random.default_rng(0)
+    made = attack.poison(
+        AttackTask(*train, *validation, _ridge(), data.domain, _N_POISON, rng, defense)
+    )
+    fresh, *parts = _sample()
+    made = checked_poison(made, type(attack).__name__, fresh.domain, _N_POISON)
+    now = [*train, *validation, data.domain.lower, data.domain.upper]
+    return [made.X, made.y], _same(
+        now, [*parts[0], *parts[1], fresh.domain.lower, fresh.domain.upper]
+    )
+
+
+def _defense(defense: Defense) -> tuple[list[Any], bool]:
+    rows = _poisoned()
+    result = defense.fit(DefenseTask(*rows, _ridge(), _RATE, np.random.default_rng(0)))
+    intact = _same(list(rows), list(_poisoned()))
+    if intact:  # the host's own checks, which hand over read-only rows
+        result = Defender(defense, _ridge(), _RATE, 0)(*rows)
+    parts = [part for part in (result.inlier_mask, result.scores) if part is not None]
+    return [_predictions(result.predictor), *parts], intact
+
+
+def _model(model: Model) -> tuple[list[Any], bool]:
+    rows = _sample()[1]
+    fitted = seeded(model, 0).fit(*rows)
+    return [_predictions(fitted)], _same(list(rows), list(_sample()[1]))
+
+
+def _dataset(dataset: Dataset) -> tuple[list[Any], bool]:
+    data = checked_data(dataset.load(), type(dataset).__name__)
+    violation = data.domain.violation(data.X, data.y)
+    _require(not violation, f"Its own rows lie outside its domain: {violation}.")
+    return [data.X, data.y], True
+
+
+def _predictions(predictor: Any) -> Array:
+    X = _sample()[2][0]
+    _require(hasattr(predictor, "predict"), "fit must return something with a predict method.")
+    values = np.ravel(predictor.predict(X))
+    _require(
+        len(values) == len(X) and np.isfinite(values).all(),
+        "It must predict one finite number a row.",
+    )
+    return values
+
+
+def _common(run: _Run, has_inputs: bool = True) -> dict[str, Callable[[Any], Any]]:
+    def same_seed(component: Any) -> None:
+        _require(
+            _same(run(component)[0], run(component)[0]),
+            "Two runs with the same seed differ. Draw only from task.rng, and keep no state.",
+        )
+
+    def inputs(component: Any) -> None:
+        _require(run(component)[1], "It changed the arrays that it was given. Copy them first.")
+
+    def picklable(component: Any) -> None:
+        run(component)
+        pickle.loads(cloudpickle.dumps(component))
+
+    checks = {"output": run, "same seed": same_seed, "picklable": picklable}
+    return checks | {"inputs unchanged": inputs} if has_inputs else checks
+
+
+def _defense_row_order(defense: Defense) -> None:
+    """The same fit in any order or, for a defense that draws at random, as good a one."""
+    (X, y), y_new = _poisoned(), _sample()[2][1]
+    forward = np.arange(len(y))
+    found, is_random = [], False
+    for order in (forward, forward[::-1], np.random.default_rng(0).permutation(len(y))):
+        fits = []
+        for seed in range(5):
+            rng = np.random.default_rng(seed)
+            fits.append(
+                _predictions(
+                    defense.fit(DefenseTask(X[order], y[order], _ridge(), _RATE, rng)).predictor
+                )
+            )
+        is_random |= (
+            not all(_same([fits[0]], [fit]) for fit in fits)
+            or rng.random() != np.random.default_rng(seed).random()
+        )
+        found.append(np.array(fits))
+    if is_random:
+        errors = [
+            np.median(np.mean((fits - y_new) ** 2, axis=1)) + 0.1 * y_new.var() for fits in found
+        ]
+        is_sound = max(errors) < 5 * min(errors)
+    else:
+        is_sound = all(_same([found[0]], [fits], 1e-6) for fits in found)
+    _require(is_sound, "Its fit depends on the order of the rows. Choose rows by their content.")
+
+
+def _model_row_order(model: Model) -> None:
+    if any(name.endswith("random_state") for name in model.get_params()):
+        return  # its draws follow the rows
+    X, y = _sample()[1]
+    fits = clone(model).fit(X.copy(), y.copy()), clone(model).fit(X[::-1].copy(), y[::-1].copy())
+    first, second = map(_predictions, fits)
+    _require(_same([first], [second], 0.01), "Its fit depends on the order of the rows.")
+
+
+def _capabilities(model: Model) -> None:
+    X, y = _sample()[1]
+    model, moments = tune(model, X.copy(), y.copy()), Moments.of(X, y)
+    if not isinstance(model, MomentModel):
+        return
+    fit = model.fit_moments(moments)
+    _require(
+        _same([fit.predict(X)], [clone(model).fit(X, y).predict(X)], 1e-4),
+        "fit_moments and fit disagree.",
+    )
+    if isinstance(model, GradientModel):
+        # Raising one response by h moves the coefficients by h·H⁻¹(x − mean).
+        step, centred = 1e-5 * (np.arange(len(y)) == 0), X - moments.x_mean
+        moved = (model.fit_moments(Moments.of(X, y + step), fit).coef_ - fit.coef_) / 1e-5
+        solved = model.solve_hessian(fit, moments, centred[0])
+        _require(
+            _same([centred @ moved], [centred @ solved], 1e-3),
+            "solve_hessian disagrees with finite differences.",
+        )
+
+
+CHECKS: dict[str, dict[str, Callable[[Any], Any]]] = {
+    "attack": _common(_attack),
+    "defense": _common(_defense) | {"row order": _defense_row_order},
+    "model": _common(_model) | {"row order": _model_row_order, "capabilities": _capabilities},
+    "dataset": _common(_dataset, has_inputs=False),
+}

@@ -1,0 +1,1 @@
+"""What the commands `defend`, `attack` and `audit` do with a user's own table."""

@@ -1,0 +1,84 @@
+"""Poison for a user's table, as rows that could really be submitted."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from robustreg.api import as_seed, poison, resolve
+from robustreg.data.arrays import Array
+from robustreg.data.grid import Row
+from robustreg.data.sheet import tidy
+from robustreg.data.table import Table
+from robustreg.errors import InputError
+from robustreg.harness import Defender, check_rate, poison_count, seeded, tune
+
+
+@dataclass(frozen=True, eq=False)
+class Forgery:
+    """``errors`` are RMSE over the table's own rows, in the response's unit, by kind of fit."""
+
+    rows: list[Row]
+    errors: dict[str, float]
+
+
+def forge(
+    table: Table, attack: str, model: str, against: str | None, rate: float, seed: int
+) -> Forgery:
+    data = table.data()
+    if not poison_count(len(data.y), check_rate(rate)):
+        raise InputError(f"--rate {rate:g} of {len(data.y)} rows is less than one row. Raise it.")
+    learner = tune(seeded(resolve("model", model), seed), data.X, data.y)
+    made = poison(
+        data.X,
+        data.y,
+        attack,
+        model=learner,
+        rate=rate,
+        domain=data.domain,
+        against=against,
+        random_state=seed,
+    )
+    if not len(made.y):
+        raise InputError(f"The attack {attack!r} made no rows. Choose another with --attack.")
+    # Cells hold rounded values, so the damage is measured on what the cells say.
+    rows, written = table.decode(data.original_X(made.X), data.original_y(made.y))
+    X, y = data.encoded(*written)
+    poisoned = np.vstack([data.X, X]), np.append(data.y, y)
+    fits = {"clean": clone(learner).fit(data.X, data.y), "poisoned": clone(learner).fit(*poisoned)}
+    if against:
+        defender = Defender(resolve("defense", against), learner, rate, as_seed(seed))
+        fits["defended"] = defender(*poisoned).predictor
+    errors = {
+        kind: _rms(np.ravel(fit.predict(data.X)) - data.y) * data.y_span
+        for kind, fit in fits.items()
+    }
+    _fill_other_columns(rows, table, np.random.default_rng(seed))
+    return Forgery(rows, errors)
+
+
+def _rms(values: Array) -> float:
+    return float(np.sqrt(np.mean(values**2)))
+
+
+def _fill_other_columns(rows: list[Row], table: Table, rng: np.random.Generator) -> None:
+    """A form would refuse gaps. Serial numbers go on counting, and other cells are borrowed."""
+    used = {column.position for column in [*table.features, table.response]}
+    donors = [table.sheet.rows[at] for at in rng.integers(len(table.sheet.rows), size=len(rows))]
+    for position in set(range(len(table.sheet.names))) - used:
+        serials = _next_serials([row[position] for row in table.sheet.rows], len(rows))
+        for row, cell in zip(rows, serials or [donor[position] for donor in donors], strict=True):
+            row[position] = cell
+
+
+def _next_serials(cells: list[Any], count: int) -> list[Any]:
+    parts = [re.fullmatch(r"(\D{0,12})(\d{1,18})", tidy(cell)) for cell in cells if tidy(cell)]
+    if not parts or not all(parts) or len(set(cells)) < 0.9 * len(cells):
+        return []
+    prefix, digits = max((part.groups() for part in parts if part), key=lambda pair: int(pair[1]))
+    numbers = range(int(digits) + 1, int(digits) + 1 + count)
+    if any(isinstance(cell, int) for cell in cells):
+        return list(numbers)
+    return [f"{prefix}{number:0{len(digits)}d}" for number in numbers]
