@@ -1,6 +1,7 @@
 """Published figures beside the same figures computed from the results."""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,7 @@ from robustreg.report.table import Cell, Table, number, rate_text
 from robustreg.results import QUANTILES
 
 ABOUT = 1.5  # "about" means within this factor
+_ANSWERS = {True: "yes", False: "no", None: "–"}
 _SUMMARIES: dict[str, Any] = {
     "mean": np.mean,
     "geomean": geomean,
@@ -117,18 +119,12 @@ def claim_tables(claims: list[Claim]) -> list[Table]:
     """An overview, and a table for each claim that has several figures."""
     overview, details = [], []
     for place, claim in enumerate(claims, 1):
-        sides = [f.published for f in claim.figures], [f.ours for f in claim.figures]
-        ranges = [_range(side, claim.sign) for side in sides]
-        overview.append([Cell(str(place), place), Cell(claim.text), *ranges, Cell(claim.verdict)])
+        sides = _sides(claim.figures, claim.sign)
+        overview.append([Cell(str(place), place), Cell(claim.text), *sides, Cell(claim.verdict)])
         if len(claim.figures) > 1:
             rows = [
-                [
-                    Cell(f.case),
-                    _range([f.published], claim.sign),
-                    _range([f.ours], claim.sign),
-                    Cell({True: "yes", False: "no", None: "–"}[f.holds]),
-                ]
-                for f in claim.figures
+                [Cell(each.case), *_sides([each], claim.sign), Cell(_ANSWERS[each.holds])]
+                for each in claim.figures
             ]
             caption = f"A figure holds if ours is {claim.test}."
             header = ["case", "published", "ours", "holds"]
@@ -140,10 +136,15 @@ def claim_tables(claims: list[Claim]) -> list[Table]:
     return [Table("all", "Overview", caption, header, overview, 4), *details]
 
 
-def _range(values: list[float], sign: str) -> Cell:
-    known = [value for value in values if not np.isnan(value)]
-    if not known:
+def _sides(figures: list[Figure], sign: str) -> list[Cell]:
+    """The published figures with all their digits, and ours."""
+    published = _range([each.published for each in figures], "{:g}".format, sign)
+    return [published, _range([each.ours for each in figures], number, sign)]
+
+
+def _range(values: list[float], form: Callable[[float], str], sign: str) -> Cell:
+    if not (known := sorted({value for value in values if not np.isnan(value)})):
         return Cell("–")
-    # A published figure keeps its digits.
-    low, high = (f"{v:g}" if v == round(v, 4) else number(v) for v in (min(known), max(known)))
-    return Cell(f"{low}{sign}", known[0]) if len(known) == 1 else Cell(f"{low} to {high}{sign}")
+    if len(known) == 1:
+        return Cell(f"{form(known[0])}{sign}", known[0])
+    return Cell(f"{form(known[0])} to {form(known[-1])}{sign}")

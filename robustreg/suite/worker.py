@@ -21,6 +21,8 @@ from robustreg.errors import ContractError, DataUnavailable, InputError, Unsuppo
 _THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMEXPR")
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in _THREAD_VARIABLES}
 _ONE_THREAD["VECLIB_MAXIMUM_THREADS"] = "1"
+# Every refit takes and frees the same few matrices. glibc would hand them back to the system.
+_KEEP_MEMORY = {"MALLOC_TRIM_THRESHOLD_": str(2**28), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
 # The parent's import path comes first, so that both sides find the same code.
 _START = "import sys; sys.path[:] = sys.argv[1:]; from robustreg.suite.worker import serve; serve()"
 
@@ -54,7 +56,7 @@ class Worker:
             [sys.executable, "-c", _START, *map(str, sys.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env={**os.environ, **_ONE_THREAD},
+            env={**_KEEP_MEMORY, **os.environ, **_ONE_THREAD},
             start_new_session=True,  # Ctrl-C is for the parent, which then stops its children
         )
         self._replies: queue.SimpleQueue[Any] = queue.SimpleQueue()

@@ -16,7 +16,7 @@ from robustreg_builtin.attacks.gradient.sequential import SequentialClimb
 from robustreg_builtin.attacks.gradient.space import Space
 
 _STARTS = {"invflip": InvFlip(), "bflip": BFlip()}
-_HEAT = 0.5  # each round of the race costs this share of `steps`, and halves the field
+_HEAT = 0.3  # each round of the race costs this share of `steps`, and halves the field
 
 
 class Configuration(NamedTuple):

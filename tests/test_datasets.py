@@ -1,0 +1,80 @@
+import hashlib
+import threading
+from functools import partial
+from http.server import HTTPServer, SimpleHTTPRequestHandler
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from robustreg_builtin.datasets.authors import HouseAuthors
+from robustreg_builtin.datasets.remote import RemoteFile
+from support import TINY, cli, dataset, write_suite
+
+
+@pytest.mark.parametrize(
+    ("name", "rows", "median"),
+    [("health", None, 30), ("loan", 10_000, 11.98), ("house", 2930, 160_000)],
+)
+def test_shipped_tables_are_the_published_ones(name, rows, median):
+    data = dataset(name)
+    assert len(data.y) == rows or (rows is None and len(data.y) > 4000)
+    assert np.median(data.original_y(data.y)) == pytest.approx(median, rel=0.07)
+    assert (data.X.min(), data.X.max(), data.y.min(), data.y.max()) == (0, 1, 0, 1)
+    assert data.domain.groups and data.domain.violation(data.X, data.y) is None
+    assert data.credit and not any("grade" in name for name in data.feature_names)
+
+
+@pytest.mark.parametrize(
+    ("name", "shape"), [("house-authors", (1460, 274)), ("health-authors", (4683, 204))]
+)
+def test_the_authors_files_keep_their_shape(name, shape):
+    assert dataset(name).X.shape == shape
+
+
+def test_contagio_is_labelled():
+    data = dataset("contagio")
+    assert data.domain.y_binary and (len(data.y), data.y.sum()) == (9999, 4999)
+
+
+@pytest.fixture
+def mirror(tmp_path, monkeypatch):
+    """A loopback server with a small stand-in for a remote file."""
+    served = tmp_path / "served"
+    served.mkdir()
+    content = "SalePrice,a\n" + "".join(f"{n / 20},{n % 7 / 7}\n" for n in range(20))
+    (served / "stand-in.csv").write_text(content)
+    server = HTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=served))
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    url = f"http://127.0.0.1:{server.server_port}/stand-in.csv"
+    file = RemoteFile(url, hashlib.sha256(content.encode()).hexdigest())
+    monkeypatch.setattr(HouseAuthors, "files", (file,))
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.delenv("ROBUSTREG_MIRROR", raising=False)
+    yield served / "stand-in.csv"
+    server.shutdown()
+    server.server_close()
+
+
+def test_fetch_fills_the_cache_once(mirror):
+    assert cli("fetch", "house-authors").exit_code == 0
+    assert Path("cache/stand-in.csv").read_text() == mirror.read_text()
+    mirror.unlink()
+    assert cli("fetch", "house-authors").exit_code == 0
+
+
+def test_a_wrong_download_is_not_kept(mirror):
+    mirror.write_text("something else")
+    result = cli("fetch", "house-authors")
+    assert result.exit_code == 1 and "SHA-256" in result.stderr
+    assert not list(Path("cache").iterdir())
+
+
+def test_an_absent_data_set_is_skipped_only_if_optional(monkeypatch):
+    monkeypatch.delenv("ROBUSTREG_DATA", raising=False)
+    required = cli("suite", write_suite(datasets='"contagio"'), "--jobs", 1)
+    assert required.exit_code == 2 and "robustreg fetch contagio" in required.stderr
+    suite = write_suite(datasets=f'{TINY}, {{ name = "contagio", optional = true }}')
+    optional = cli("suite", suite, "--jobs", 1)
+    assert optional.exit_code == 0 and optional.stderr.count("robustreg fetch contagio") == 1
+    assert "2 ok, 2 skipped, 0 failed" in optional.stdout

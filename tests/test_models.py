@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from sklearn.ensemble import RandomForestRegressor
+from sklearn.utils.estimator_checks import check_estimator
+
+import literal
+import robustreg
+from robustreg import Moments, RobustRegressor, make_model
+from support import dataset, small, thirds
+
+MODELS = ["ols", "ridge", "lasso", "enet"]
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_predictions_match_scikit_learn_on_a_singular_gram(name):
+    (X, y), _, (X_test, _) = thirds(dataset("house"))
+    assert np.linalg.matrix_rank(X - X.mean(axis=0)) < X.shape[1]
+    ours = make_model(name, **{} if name == "ols" else {"lam": 6e-4}).fit(X, y)
+    theirs = literal.fit(name, 6e-4, X, y)
+    np.testing.assert_allclose(ours.predict(X_test), theirs.predict(X_test), atol=1e-4)
+
+
+@given(st.integers(0, 999), st.integers(3, 40), st.sampled_from([1e-5, 1e-3, 0.1]))
+def test_the_lasso_is_optimal_from_any_start(seed, rows, lam):
+    data, model = small(seed, rows), make_model("lasso", lam=lam)
+    start = robustreg.LinearFit(np.random.default_rng(seed).normal(size=data.X.shape[1]), 0.0)
+    fit = model.fit_moments(Moments.of(data.X, data.y), start)
+    pull = 2 * (data.y - fit.predict(data.X)) @ data.X / rows
+    active = fit.coef_ != 0
+    np.testing.assert_allclose(pull[active], lam * np.sign(fit.coef_[active]), atol=1e-7)
+    assert (np.abs(pull) <= lam + 1e-7).all()
+
+
+@given(st.integers(0, 999), st.integers(1, 28))
+def test_moments_can_be_added_and_removed(seed, cut):
+    rng = np.random.default_rng(seed)
+    X, y = rng.normal(50, 1, (30, 3)), rng.normal(size=30)
+    whole = Moments.of(X[:cut], y[:cut]).add(X[cut:], y[cut:])
+    np.testing.assert_allclose(whole.xx, 30 * np.cov(X.T, bias=True), atol=1e-9)
+    rest = whole.remove(X[:cut], y[:cut])
+    np.testing.assert_allclose(rest.xy, (y[cut:] - y[cut:].mean()) @ X[cut:], atol=1e-8)
+
+
+def test_cross_validation_shrinks_noise_more_than_signal():
+    data = small(features=30, noise=0.01)
+    noise = np.random.default_rng(0).random(len(data.y))
+    chosen = [make_model("ridge").fit(data.X, y).lam_ for y in (data.y, noise)]
+    assert chosen[1] > 100 * chosen[0]
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
+@pytest.mark.parametrize("name", [*MODELS, "sieve", "trim"])
+def test_scikit_learn_estimator_checks(name):
+    check_estimator(make_model(name) if name in MODELS else RobustRegressor(defense=name))
+
+
+def test_poison_cannot_steer_lam():
+    data = small(rows=300, features=20)
+    y = data.y.copy()
+    y[:40] = np.random.default_rng(0).normal(0, 100, 40)
+    clean, steered = (make_model("ridge").fit(data.X, each).lam_ for each in (data.y, y))
+    assert RobustRegressor().fit(data.X, y).model_.lam < 10 * clean < steered / 10
+
+
+def test_a_defense_goes_around_any_regressor():
+    data, forest = small(), RandomForestRegressor(n_estimators=5)
+    y = data.y + 9 * (np.arange(150) < 10)
+    fitted = RobustRegressor(model=forest, random_state=0).fit(data.X, y)
+    assert not fitted.inlier_mask_[:10].any()
+    assert fitted.predict(data.X).max() <= 1

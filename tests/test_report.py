@@ -1,0 +1,156 @@
+import csv
+import io
+import json
+import re
+import shutil
+import sqlite3
+import subprocess
+from contextlib import closing
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from robustreg.report.claims import check
+from robustreg.report.leaderboard import standings
+from robustreg.report.soundness import warnings_about
+from robustreg.results import make_frame
+from robustreg.suite.schema import ClaimKeys
+from support import ROOT, TINY, cli, write_suite
+
+HOSTILE = ["<script>x</script>", "[red]a[/b]", "_a%b&$^{\\", "=1+1", "温度 $x^$ \x1b[2J"]
+
+
+def trials(mses, **shared):
+    """A frame from {(dataset, attack, defense): the MSE of each run}, with a clean MSE of 2."""
+    common = {"experiment": "e", "model": "m", "rate": 0.2, "status": "ok", "n_trusted": 0}
+    return make_frame(
+        [
+            {"dataset": dataset, "attack": attack, "defense": defense, "defense_name": defense}
+            | {"run": run, "mse": mse, "mse_ratio": mse / 2, "n_poison": 5 * (attack != "none")}
+            | {"adaptive": attack == "aimed", "knowledge": "white-box", **common, **shared}
+            for (dataset, attack, defense), runs in mses.items()
+            for run, mse in enumerate(runs)
+        ]
+    )
+
+
+def test_defenses_are_ranked_by_their_worst_case_not_their_average():
+    brittle = {("d", "blind", "brittle"): [2, 2], ("d", "aimed", "brittle"): [10, 14]}
+    steady = {("d", "blind", "steady"): [10, 10], ("d", "aimed", "steady"): [8, 10]}
+    clean = {("d", "none", "brittle"): [2, 2], ("d", "none", "steady"): [3, 3]}
+    ranked = standings(trials(brittle | steady | clean | {("d", "blind", "partial"): [1, 1]}))
+    assert [(s.defense, s.worst.ratio, s.worst.attack) for s in ranked] == [
+        ("steady", 5, "blind"),
+        ("brittle", 6, "aimed"),
+        ("partial", 0.5, "blind"),
+    ]
+    assert ranked[0].price == pytest.approx(1.5) and not ranked[2].complete
+
+
+def test_an_unsound_evaluation_gets_a_warning():
+    blind = {("d", "blind", "x"): [8]}
+    assert "No adaptive attack ran against x" in warnings_about(trials(blind))[0]
+    assert "did 2.00×" in warnings_about(trials(blind | {("d", "aimed", "x"): [4]}))[0]
+    assert warnings_about(trials(blind | {("d", "aimed", "x"): [9]})) == []
+
+
+def test_claims_are_computed_from_means_over_runs():
+    frame = trials(
+        {
+            ("a", "new", "x"): [4, 8],
+            ("a", "old", "x"): [1, 3],
+            ("b", "new", "x"): [10],
+            ("b", "old", "x"): [2],
+        }
+    )
+
+    def claim(published, **keys):
+        keys = {
+            "text": "t",
+            "values": [{"published": published}],
+            "where": {"attack": "new"},
+        } | keys
+        found = check(ClaimKeys(**keys).model_dump(), frame)
+        return found.figures[0].ours, found.verdict
+
+    ratio = {"measure": "mse", "over": {"attack": "old"}, "expect": "at least"}
+    assert claim(4.5, summary="max", **ratio) == (5, "holds")
+    assert claim(4.5, summary="median", **ratio) == (4, "does not hold")
+    assert claim(250, measure="mse_rise", expect="about") == (300, "holds")
+    assert claim(1, measure="mse", expect="about", where={"dataset": "c"})[1] == "not measured"
+
+
+@pytest.fixture(scope="module")
+def hostile(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("hostile")
+    labels = [json.dumps(label) for label in HOSTILE]
+    suite = write_suite(
+        folder / "suite.toml",
+        top="runs = 2",
+        datasets=TINY.replace(" }", f", label = {labels[0]} }}"),
+        attacks=f'{{ name = "flip", label = {labels[1]} }}, {{ name = "statp", label = {labels[2]} }}',
+        defenses=f'"none", {{ name = "trim", label = {labels[3]} }}, {{ name = "huber", label = {labels[4]} }}',
+        rates="0.1, 0.2",
+    )
+    result = cli("suite", suite, "--out", folder / "out", "--jobs", 1)
+    assert result.exit_code == 0
+    return folder / "out", result.stdout
+
+
+def test_labels_stay_text(hostile):
+    out, terminal = hostile
+    assert all(label in terminal for label in HOSTILE[:4]) and "\x1b" not in terminal
+    assert max(map(len, terminal.splitlines())) <= 100
+    page = (out / "report.html").read_text(encoding="utf-8")
+    assert "<script" not in page and "&lt;script&gt;" in page
+    assert not re.search(r'(src|href)="(?!data:|#)', page)
+    for path in out.rglob("*.csv"):
+        rows = csv.reader(io.StringIO(path.read_text(encoding="utf-8")))
+        assert not any(cell.startswith("=") for row in rows for cell in row)
+    assert {path.suffix for path in (out / "figures").iterdir()} == {".pdf", ".png"}
+
+
+def test_tables_hold_the_mean_and_spread_of_the_results(hostile):
+    frame = pd.read_csv(hostile[0] / "results.csv").query("defense == 'none' and rate == 0.2")
+    row = pd.read_csv(hostile[0] / "tables/main-attacks.csv").set_index("rate").loc[0.2]
+    for attack, runs in frame.groupby("attack").mse:
+        assert (row[attack], row[f"{attack} sd"]) == pytest.approx((runs.mean(), runs.std()))
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+def test_latex_compiles(hostile):
+    tables = "\n".join(path.read_text(encoding="utf-8") for path in hostile[0].rglob("*.tex"))
+    start = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
+    Path("t.tex").write_text(f"{start}\n{tables}\\end{{document}}", encoding="utf-8")
+    done = subprocess.run(["pdflatex", "-halt-on-error", "t.tex"], capture_output=True, input=b"")
+    assert done.returncode == 0, done.stdout[-800:]
+
+
+def test_a_folder_of_format_1_opens_whole():
+    """Users keep such folders, so this file is never made anew."""
+    Path("old").mkdir()
+    with closing(sqlite3.connect("old/results.sqlite")) as db:
+        db.executescript((ROOT / "tests/formats/1.sql").read_text(encoding="utf-8"))
+    assert cli("report", "old").exit_code == 0
+    expected = pd.read_csv(ROOT / "tests/formats/1.csv")
+    pd.testing.assert_frame_equal(pd.read_csv("old/results.csv")[expected.columns], expected)
+    made = {path.stem.partition("-")[2] for path in Path("old/tables").iterdir()}
+    assert {
+        "ablation",
+        "configuration",
+        "transfer",
+        "prediction-change",
+        "leaderboard",
+        "all",
+    } <= made
+    with closing(sqlite3.connect("old/results.sqlite")) as db:
+        db.execute("PRAGMA user_version = 99")
+    assert "Upgrade robustreg" in cli("report", "old").stderr
+
+
+def test_a_folder_without_results_is_explained():
+    result = cli("report", ".")
+    assert (
+        result.exit_code == 2 and "holds no results" in result.stderr and not list(Path().iterdir())
+    )

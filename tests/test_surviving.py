@@ -1,0 +1,89 @@
+"""Real processes, stopped in real ways."""
+
+import os
+import signal
+import sqlite3
+import sys
+from contextlib import closing
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from support import NUMBERS, calls, cli, run, spy, spy_suite, start, wait_until, write_suite
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals and limits")
+COMMAND = ["suite", "suite.toml", "--out", "out", "--jobs", "1"]
+
+
+def same_numbers(first, second):
+    pd.testing.assert_frame_equal(first[NUMBERS], second[NUMBERS], check_exact=True)
+
+
+def test_a_run_goes_on_after_ctrl_c_and_sigkill():
+    spy_suite("runs = 24", defenses=spy("fit", pause=0.05))
+    for stop, status, after in ((signal.SIGINT, 130, 5), (signal.SIGKILL, -9, 12)):
+        process = start(*COMMAND, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+        wait_until(lambda after=after: calls().count("fit") >= after)
+        process.send_signal(stop)
+        _, errors = process.communicate(timeout=30)  # ends only when the worker has gone too
+        assert process.returncode == status and "Traceback" not in errors
+    resumed = run().frame
+    assert calls().count("fit") <= 24 + 4  # each stop loses the steps under way, and no more
+    same_numbers(resumed, run(out="whole").frame)
+
+
+def test_a_run_goes_on_after_a_full_disk():
+    import resource
+
+    def small_disk():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (400_000, 400_000))
+
+    write_suite(top="runs = 40", models='"ols"')
+    process = start(
+        *COMMAND, preexec_fn=small_disk, env={**os.environ, "PYTHONDONTWRITEBYTECODE": "1"}
+    )
+    _, errors = process.communicate()
+    assert process.returncode == 1 and "disk is full" in errors and "Traceback" not in errors
+    with closing(sqlite3.connect("out/results.sqlite")) as db:
+        assert 0 < db.execute("SELECT count(*) FROM outcomes").fetchone()[0] < 80
+    same_numbers(run().frame, run(out="whole").frame)
+
+
+def test_two_runs_share_a_folder():
+    spy_suite("runs = 6", defenses=spy("fit", pause=0.2))
+    processes = [start(*COMMAND), start(*COMMAND)]
+    errors = [process.communicate()[1] for process in processes]
+    assert [process.returncode for process in processes] == [0, 0], errors
+    assert calls().count("fit") == 6 and len(pd.read_csv("out/results.csv")) == 6
+
+
+def test_fresh_removes_only_our_files():
+    spy_suite(defenses='"none"')
+    assert cli(*COMMAND).exit_code == 0
+    mine = [Path("out/notes.txt"), Path("out/figures/mine.png"), Path("outside.txt")]
+    for path in mine:
+        path.write_text("mine")
+    with closing(sqlite3.connect("out/results.sqlite")) as db, db:
+        db.execute(
+            """UPDATE about SET value = replace(value, '[', '["../outside.txt", ') WHERE name = 'files'"""
+        )
+    run(fresh=True)
+    assert calls() == ["attack", "attack"] and all(path.exists() for path in mine)
+    assert not Path("out/report.html").exists() and not Path("out/tables").exists()
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "words"),
+    [
+        ("results.csv", "my,own\n", "not written by robustreg"),
+        ("results.sqlite", "x" * 200, "damaged"),
+    ],
+)
+def test_files_that_are_not_ours_are_left_alone(name, content, words):
+    write_suite()
+    Path("out").mkdir()
+    Path("out", name).write_text(content)
+    result = cli(*COMMAND)
+    assert result.exit_code == 2 and words in result.stderr
+    assert Path("out", name).read_text() == content
