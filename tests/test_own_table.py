@@ -57,7 +57,7 @@ def test_defend_writes_workbooks_and_parquet_without_losing_a_column():
     sheet = openpyxl.load_workbook("out.xlsx").active
     assert not any(cell.data_type == "f" for row in sheet.rows for cell in row)
     table_command("defend", frame, out="out.parquet")
-    for back in (pd.read_excel("out.xlsx"), pd.read_parquet("out.parquet")):
+    for back in (pd.read_excel("out.xlsx", engine="openpyxl"), pd.read_parquet("out.parquet")):
         pd.testing.assert_frame_equal(back[frame.columns], frame)
         assert "robustreg_score" in back
 

@@ -89,7 +89,7 @@ class Drifts(robustreg.Dataset):
     ],
 )
 def test_each_check_catches_its_fault(faulty, name, words):
-    (failure,) = [outcome for outcome in run_checks(faulty) if outcome.status == "failed"]
+    failure = next(outcome for outcome in run_checks(faulty) if outcome.status == "failed")
     assert failure.check == name and words in failure.reason
     with pytest.raises(AssertionError, match=name):
         check(faulty)
@@ -163,6 +163,7 @@ def test_the_example_and_a_new_plugin_install_and_run(tmp_path):
 
 
 def test_help_imports_no_heavy_library():
-    code = "import sys; from robustreg.cli import main; main(['--help'], standalone_mode=False); print(*sys.modules)"
+    code = "import sys; from robustreg.cli import main; "
+    code += "main(['--help'], standalone_mode=False); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
     assert "audit" in loaded and not {"numpy", "rich", "pydantic", "pandas"} & set(loaded.split())

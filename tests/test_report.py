@@ -16,7 +16,7 @@ from robustreg.report.leaderboard import standings
 from robustreg.report.soundness import warnings_about
 from robustreg.results import make_frame
 from robustreg.suite.schema import ClaimKeys
-from support import ROOT, TINY, cli, write_suite
+from support import ROOT, cli, write_suite
 
 HOSTILE = ["<script>x</script>", "[red]a[/b]", "_a%b&$^{\\", "=1+1", "温度 $x^$ \x1b[2J"]
 
@@ -84,13 +84,17 @@ def test_claims_are_computed_from_means_over_runs():
 @pytest.fixture(scope="module")
 def hostile(tmp_path_factory):
     folder = tmp_path_factory.mktemp("hostile")
-    labels = [json.dumps(label) for label in HOSTILE]
+    names = ["synthetic", "flip", "statp", "trim", "huber"]
+    entries = [
+        f'{{ name = "{name}", label = {json.dumps(label)} }}'
+        for name, label in zip(names, HOSTILE, strict=True)
+    ]
     suite = write_suite(
         folder / "suite.toml",
         top="runs = 2",
-        datasets=TINY.replace(" }", f", label = {labels[0]} }}"),
-        attacks=f'{{ name = "flip", label = {labels[1]} }}, {{ name = "statp", label = {labels[2]} }}',
-        defenses=f'"none", {{ name = "trim", label = {labels[3]} }}, {{ name = "huber", label = {labels[4]} }}',
+        datasets=entries[0],
+        attacks=", ".join(entries[1:3]),
+        defenses=", ".join(['"none"', *entries[3:]]),
         rates="0.1, 0.2",
     )
     result = cli("suite", suite, "--out", folder / "out", "--jobs", 1)

@@ -73,7 +73,8 @@ def test_a_faulty_component_fails_its_own_trials_only():
     lists = {"datasets": f'{TINY}, "broken"', "attacks": '"copycat", "greedy"'}
     result = cli("suite", spy_suite(top, defenses=f'{defenses}, "trim"', **lists), "--out", "out")
     assert result.exit_code == 1 and "1 ok, 1 skipped, 26 failed" in result.stdout
-    frame = pd.read_csv("out/results.csv").set_index(["dataset", "attack", "defense"])
+    frame = pd.read_csv("out/results.csv", keep_default_na=False)
+    frame = frame.set_index(["dataset", "attack", "defense"]).sort_index()
     reasons = frame.reason["synthetic", "copycat"]
     expected = {"raise": "out of luck", "nan": "NaN", "exit": "SystemExit", "die": "died"}
     for label, words in (

@@ -5,7 +5,7 @@ import pytest
 from robustreg.suite.spec import read_suite, shipped_suites
 from support import cli, write_suite
 
-CLAIM = 'runs = 1\nclaim = [{ text = "t", measure = "mse", expect = "about", values = [{ published = 1 }], '
+CLAIM = 'claim = [{ text = "t", measure = "mse", expect = "about", values = [{ published = 1 }], '
 
 
 @pytest.mark.parametrize(

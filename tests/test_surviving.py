@@ -65,9 +65,8 @@ def test_fresh_removes_only_our_files():
     for path in mine:
         path.write_text("mine")
     with closing(sqlite3.connect("out/results.sqlite")) as db, db:
-        db.execute(
-            """UPDATE about SET value = replace(value, '[', '["../outside.txt", ') WHERE name = 'files'"""
-        )
+        planted = "json_insert(value, '$[#]', '../outside.txt')"
+        db.execute(f"UPDATE about SET value = {planted} WHERE name = 'files'")
     run(fresh=True)
     assert calls() == ["attack", "attack"] and all(path.exists() for path in mine)
     assert not Path("out/report.html").exists() and not Path("out/tables").exists()

@@ -20,7 +20,7 @@ from robustreg.cli.options import jobs_option
 def command(source: str, out: Path | None, dry_run: bool, **flags: Any) -> None:
     """Run a suite of experiments, or go on with one that was stopped.
 
-    FILE is a TOML file. NAME is a shipped suite: quick, paper or leaderboard.
+    FILE is a TOML file. NAME is a shipped suite: quick, paper, leaderboard or sieve.
     """
     from robustreg import report
     from robustreg.report.terminal import show

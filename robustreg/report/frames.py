@@ -53,7 +53,7 @@ def worst_case(frame: pd.DataFrame) -> pd.DataFrame:
     keys = [frame[key] for key in CELL if key != "attack"]
     worst = frame[means == means.groupby(keys).transform("max")]
     first = groups(worst, [key for key in CELL if key != "attack"]).attack.transform("first")
-    return worst[worst.attack == first]
+    return worst[worst.attack == first].sort_values("rate", kind="stable")
 
 
 def mean_quantiles(column: pd.Series) -> Any:

@@ -60,6 +60,7 @@ def plots_of(frame: pd.DataFrame, everything: pd.DataFrame) -> list[Plot]:
         caption = (
             "Marks are means over runs, and bars or bands reach from the lowest run to the highest."
         )
+        rows = rows.sort_index()
         panel = rows.groupby(PANEL, sort=False).ngroup()
         for page, part in rows.groupby(panel // _PANELS_A_FIGURE):
             slug = f"{kind}s-{page + 1}" if page else f"{kind}s"
