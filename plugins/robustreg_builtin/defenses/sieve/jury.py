@@ -1,10 +1,11 @@
 """Grows a fit outwards from the undisputed rows, and hears every row's case with it."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from robustreg_builtin.aliases import Array
+from robustreg_builtin.aliases import Array, Rows
 from robustreg_builtin.defenses.sieve.dispute import dispute
 from robustreg_builtin.defenses.sieve.probe import probe, unshrunk
 from robustreg_builtin.defenses.sieve.scaling import Response, bend, standardised, unbend
@@ -14,6 +15,7 @@ from robustreg_builtin.rows import lowest_share
 # The share of the rows that sits in each round, and its ridge as a share of X's total variance.
 # Growing faster lets the edge of the poison in, which then vouches for the rest.
 _ROUNDS = ((0.5, 3e-3), (0.5, 3e-3), (0.6, 1e-3), (0.7, 1e-3), (0.75, 5e-4))
+_BEFORE_APPEAL, _PROTEST_FROM, _APPEAL_RIDGE = 3, 1.5, 2e-2
 _ORDINARY = 3.0  # robust standard deviations, of a column or of the response
 _LOCAL_NOISE = 0.5, 2.0  # a row's own noise level stays within these multiples of the common one
 _LEVERAGE_POWER = 0.5
@@ -48,15 +50,30 @@ class Jury:
         response, y = self._response, self._response.y
         bent, extreme = bend(y, response.curve), np.maximum(np.abs(y) - _ORDINARY, 0)
         doubt = dispute(self._clipped, bent, self._weights, extreme == 0, self._rate) + extreme
-        for share, ridge in _ROUNDS:
-            weights = self._weights * lowest_share(doubt, min(share, 0.97 - self._rate))
-            fitted, leverage = probe(self._clipped, bent, weights, ridge * self._variance)
-            fitted = unshrunk(fitted, bent, weights)
-            doubt = np.abs(bent - fitted)
+        first, _ = self._sit(bent, doubt, _ROUNDS[:_BEFORE_APPEAL])
+        fitted, leverage = self._sit(bent, self._appeal(bent - first) + extreme, _ROUNDS)
+        doubt = np.abs(bent - fitted)
         residuals = y - unbend(fitted, response.curve)
         common = response.noise(residuals)
         local = np.abs(residuals) / np.maximum(doubt, 1e-12) * response.noise(doubt)
         return residuals, np.clip(local, *np.multiply(_LOCAL_NOISE, common)), leverage
+
+    def _sit(self, y: Array, doubt: Array, rounds: Sequence[tuple[float, float]]) -> Rows:
+        """Predictions and leverage after these rounds, each fitted to the least doubted rows."""
+        for share, ridge in rounds:
+            weights = self._weights * lowest_share(doubt, min(share, 0.97 - self._rate))
+            fitted, leverage = probe(self._clipped, y, weights, ridge * self._variance)
+            fitted = unshrunk(fitted, y, weights)
+            doubt = np.abs(y - fitted)
+        return fitted, leverage
+
+    def _appeal(self, residuals: Array) -> Array:
+        """Doubt for a new start. Where the losers gather, the winners may be the poison."""
+        z = residuals / self._response.noise(residuals)
+        protest = np.sign(z) * np.clip(np.abs(z) - _PROTEST_FROM, 0, _ORDINARY)
+        ridge = _APPEAL_RIDGE * self._variance
+        gathered = np.abs(probe(self._clipped, protest, self._weights, ridge)[0])
+        return 2 * gathered / max(np.median(gathered), 1e-3) + 1.5 * np.abs(z)
 
     def _plain_residuals(self, residuals: Array) -> Array | None:
         """Those of least squares, where it is clearly the better fit: on precise, linear data."""
@@ -81,10 +98,11 @@ class Jury:
         """
         response, y = self._response, self._response.y
         kept = np.abs(residuals) <= 2 * response.step
+        noise = response.noise(residuals)  # the core's, since poison could widen that of all rows
         for _ in range(_LABEL_ROUNDS):
             weights = self._weights * kept
             fitted, leverage = probe(self._clipped, y, weights, _LABEL_RIDGE * self._variance)
-            verdict = self._decide(y - fitted, response.noise(y - fitted) / _emphasis(leverage))
+            verdict = self._decide(y - fitted, noise / _emphasis(leverage))
             kept = verdict.kept if verdict.kept.any() else kept
         labels = np.clip(fitted, y[kept].min(), y[kept].max())
         return replace(verdict, stand_ins=response.centre + response.scale * labels)

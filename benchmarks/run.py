@@ -1,0 +1,27 @@
+"""Prints the tables of docs/performance.md. Arguments choose among the parts; the default is all."""
+
+import sys
+
+from threadpoolctl import threadpool_limits
+
+import robustreg
+import scale
+import speed
+import strength
+
+PARTS = {
+    "strength": strength.main,
+    "speed": speed.main,
+    "scale": scale.main,
+    "overhead": scale.overhead,
+}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - PARTS.keys():
+        sys.exit(f"There is no part {unknown.pop()!r}. Choose from: {', '.join(PARTS)}.")
+    with threadpool_limits(1):
+        for name in sys.argv[1:] or PARTS:
+            try:
+                PARTS[name]()
+            except robustreg.DataUnavailable as error:
+                print(f"\nSkipping {name}: {error}")

@@ -1,0 +1,107 @@
+"""Times in units of one scikit-learn Ridge.fit on the same rows, and beside slower twins."""
+
+import subprocess
+import sys
+import warnings
+
+import numpy as np
+from scipy.stats import spearmanr
+from sklearn.linear_model import HuberRegressor, RANSACRegressor
+
+import literal
+import robustreg
+from robustreg_builtin.defenses.roni import rank_one_impacts, refit_impacts
+from robustreg_builtin.subsets import SubsetFitter
+from timing import AUTHORS, Case, short, table, timed
+
+ONE = {"init": "bflip", "optimize": "xy", "objective": "validation"}
+DEFENSES = {"trim": 5, "ransac": 150, "huber": 100, "roni": 60, "sieve": "10× trim"}
+
+
+def main():
+    data = robustreg.load_dataset("house-authors")
+    lams = {model: AUTHORS["house-authors", model][0] for model in ("ridge", "lasso")}
+    cases = {
+        m: Case(data, m, lams.get(m, lams["lasso"])) for m in ("ridge", "lasso", "enet", "ols")
+    }
+    rows = {name: case.with_poison(case.attack("optp")) for name, case in cases.items()}
+    unit, _ = timed(literal.fit, "ridge", lams["ridge"], *rows["ridge"])
+    print(f"\nOne unit is {1000 * unit:.2f} ms.")
+    header = ["units", "target", "ridge", "lasso", "enet"]
+    table("Speed", header, _ours({name: cases[name] for name in header[2:]}, rows, unit))
+    header = ["ridge", "units", "test MSE"]
+    table("Beside slower twins", header, _twins(cases["ridge"], rows["ridge"], unit))
+    header = ["model", "rank correlation", "same rows rejected", "units, formula", "units, refits"]
+    table("RONI's formula against a refit for each row", header, _roni(cases, rows, unit))
+    command = [sys.executable, "-m", "robustreg", "--help"]
+    print(f"\n`robustreg --help` takes {timed(subprocess.check_output, command)[0]:.2f} s.")
+
+
+def _ours(cases, rows, unit):
+    for title, target, setting in (("optp, one configuration", 120, ONE), ("optp", 300, {})):
+        times = [timed(case.attack, "optp", **setting)[0] for case in cases.values()]
+        yield title, target, *(short(seconds / unit) for seconds in times)
+    for name, target in DEFENSES.items():
+        times = [
+            timed(case.defend, name, rows[model], seconds=1)[0] for model, case in cases.items()
+        ]
+        yield name, target, *(short(seconds / unit) for seconds in times)
+
+
+def _twins(case, rows, unit):
+    lam, start, count = case.model.lam, case.attack("bflip"), len(case.train[1])
+    sweep = lam, case.train, case.validation, start, case.domain, 1
+    attacks = {
+        "optp, one configuration": lambda: case.attack("optp", **ONE),
+        "Algorithm 1 from moments, one sweep": lambda: case.attack(
+            "optp", schedule="sequential", sweeps=1, **ONE
+        ),
+        "Algorithm 1 with refits, one sweep": lambda: literal.algorithm_1(*sweep),
+    }
+    for title, attack in attacks.items():
+        seconds, made = timed(attack)
+        yield title, short(seconds / unit), short(case.damage(made))
+
+    def best(fits):
+        return min(
+            fits, key=lambda fit: np.sort((fit.predict(rows[0]) - rows[1]) ** 2)[:count].sum()
+        )
+
+    ridge, sizes = literal.sklearn_model("ridge", lam, count), np.linspace(25, count, 5).round()
+    defenses = {
+        "trim": lambda: case.defend("trim", rows),
+        "Algorithm 2 with refits": lambda: literal.trim("ridge", lam, *rows, count)[0],
+        "huber": lambda: case.defend("huber", rows),
+        "scikit-learn's HuberRegressor": lambda: best(
+            HuberRegressor(epsilon=epsilon, alpha=ridge.alpha, max_iter=1000).fit(*rows)
+            for epsilon in (1.1, 1.25, 1.35, 1.5, 2)
+        ),
+        "ransac": lambda: case.defend("ransac", rows),
+        "scikit-learn's RANSACRegressor": lambda: best(
+            RANSACRegressor(ridge, min_samples=int(size), random_state=0).fit(*rows)
+            for size in sizes
+        ),
+        "roni": lambda: case.defend("roni", rows),
+        "roni with a refit for each row": lambda: case.defend("roni", rows, refit=True),
+    }
+    for title, defense in defenses.items():
+        with warnings.catch_warnings(action="ignore"):
+            seconds, fitted = timed(defense, seconds=1)
+        yield title, short(seconds / unit), short(case.mse(fitted))
+
+
+def _roni(cases, rows, unit):
+    """One of RONI's 25 trials: 246 rows to fit, and 50 to validate."""
+    for name, case in cases.items():
+        order = np.random.default_rng(0).permutation(len(rows[name][1]))
+        trial = SubsetFitter(*rows[name], case.model), np.argsort(order) < 246, order[-50:]
+        quick, fast = timed(rank_one_impacts, case.model, *trial, seconds=0.2)
+        slow, exact = timed(refit_impacts, *trial, seconds=0.2)
+        same = len({*np.argsort(fast)[-117:]} & {*np.argsort(exact)[-117:]}) / 117
+        yield (
+            name,
+            f"{spearmanr(fast, exact)[0]:.3f}",
+            f"{same:.0%}",
+            short(quick / unit),
+            short(slow / unit),
+        )

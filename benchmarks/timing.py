@@ -1,0 +1,69 @@
+"""What the benchmarks share: the reference split, a stopwatch, and Markdown tables."""
+
+import time
+
+import numpy as np
+from sklearn.base import clone
+
+import robustreg
+from robustreg.harness import Defender
+
+RATE = 0.2
+# The λ and test MSE of the authors' own program, on the split of seed 0.
+AUTHORS = {
+    ("house-authors", "ridge"): (0.000342466, 0.0885),
+    ("house-authors", "lasso"): (0.000617845, 0.0931),
+    ("health-authors", "ridge"): (0.000342466, 0.0591),
+    ("health-authors", "lasso"): (0.000719578, 0.0499),
+}
+
+
+class Case:
+    """1,400 rows of a data set in thirds, and a model."""
+
+    def __init__(self, data, model, lam, seed=0, rows=1400):
+        order = np.random.RandomState(seed).permutation(len(data.y))[:rows]
+        parts = [(data.X[part], data.y[part]) for part in np.array_split(order, 3)]
+        self.train, self.validation, self.test = parts
+        self.model = robustreg.make_model(model, **{} if model == "ols" else {"lam": lam})
+        self.domain, self.seed = data.domain, seed
+
+    def attack(self, name, **parameters):
+        given = {"validation": self.validation, "domain": self.domain, "random_state": self.seed}
+        made = robustreg.poison(
+            *self.train, name, model=self.model, rate=RATE, **given, **parameters
+        )
+        return made.X, made.y
+
+    def with_poison(self, poison):
+        return np.vstack([self.train[0], poison[0]]), np.append(self.train[1], poison[1])
+
+    def defend(self, name, rows, **parameters):
+        defense = robustreg.make_defense(name, **parameters)
+        return Defender(defense, self.model, RATE, self.seed)(*rows).predictor
+
+    def mse(self, fitted):
+        return float(np.mean((fitted.predict(self.test[0]) - self.test[1]) ** 2))
+
+    def damage(self, poison):
+        return self.mse(clone(self.model).fit(*self.with_poison(poison)))
+
+
+def timed(function, *arguments, seconds=2.0, **keywords):
+    """The shortest time of as many calls as fit into ``seconds``, and the result."""
+    times = []
+    while sum(times) < seconds:
+        start = time.perf_counter()
+        result = function(*arguments, **keywords)
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def table(title, header, rows):
+    print(f"\n### {title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def short(value):
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
