@@ -1,4 +1,4 @@
-"""Prints the tables of docs/performance.md. Arguments choose among the parts; the default is all."""
+"""Prints the tables of docs/performance.md. Name parts to run only those."""
 
 import sys
 

@@ -49,6 +49,7 @@ SAVED_AS = {
     "decimal commas": lambda: FRAME.to_csv(index=False, sep=";", decimal=","),
     "money": lambda: FRAME.assign(price=FRAME.price.map("${:,}".format)).to_csv(index=False),
     "title and total": lambda: f"Sales 2020\n\n{TEXT}\nTotal,,,,,123\n",
+    "units": lambda: TEXT.replace("\n", "\n,m²,,,,$\n", 1),
     "spaces and case": lambda: TEXT.replace(",", " , ").replace("price", "PRICE"),
     "yes and no": lambda: TEXT.replace("true", "Yes").replace("false", "no"),
     "day first": lambda: FRAME.assign(sold=pd.to_datetime(FRAME.sold)).to_csv(

@@ -1,5 +1,6 @@
 """The command line. Commands import the library inside their bodies, so help comes at once."""
 
+import io
 import sys
 from importlib import import_module
 from typing import Any
@@ -21,6 +22,8 @@ class _Commands(click.Group):
         return import_module(f"{__name__}.{cmd_name}").command if cmd_name in COMMANDS else None
 
     def invoke(self, ctx: click.Context) -> Any:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="replace")  # a console that has no ± must not stop us
         try:
             return super().invoke(ctx)
         except BrokenPipeError:

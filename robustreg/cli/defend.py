@@ -33,6 +33,12 @@ def command(
     write_rows(out, header, rows, table)
     if (added := tuple(header[-len(COLUMNS) :])) != COLUMNS:
         say(f"The table already has such a column, so ours are called {', '.join(added)}.")
+    if (
+        (summary := screening.summary())["crowded"]
+        and not summary["planted"]
+        and defense == "sieve"
+    ):
+        say("Many rows are flagged, and few are gross. A table far from linear looks the same.")
     count, total = screening.suspect.sum(), table.answered.sum()
     click.echo(
         printable(f"{count:,} of {total:,} rows ({count / total:.1%}) are suspect. Wrote {out}")

@@ -2,13 +2,12 @@
 
 import math
 import re
+import unicodedata
 from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
 from typing import Any, NamedTuple
 
 from dateutil import parser as date_parser
-
-from robustreg.data.sheet import fold, tidy
 
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "n.a", "n/d", "nan", "nat", "<na>", "null", "(null)", "\\n", "?", "."}
@@ -65,6 +64,20 @@ class Number(NamedTuple):
     @property
     def unit(self) -> str:
         return (self.prefix + self.suffix).strip()
+
+
+def tidy(cell: Any) -> str:
+    """A cell as text, without stray spaces or invisible characters."""
+    text = "" if cell is None else str(cell)
+    if not text.isascii():
+        text = re.sub(
+            "[\u200b\u200e\u200f\u2060\ufeff\xad]", "", unicodedata.normalize("NFC", text)
+        )
+    return " ".join(text.split())
+
+
+def fold(cell: Any) -> str:
+    return tidy(cell).casefold()
 
 
 def parse_number(cell: Any) -> Number | None:

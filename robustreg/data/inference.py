@@ -7,9 +7,10 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from robustreg.data import cells as parse
+from robustreg.data.cells import fold, tidy
 from robustreg.data.columns import MISSING_LEVEL, Categorical, Column, Numeric, Scalar
 from robustreg.data.options import ReadOptions
-from robustreg.data.sheet import Sheet, fold, tidy
+from robustreg.data.sheet import Sheet
 from robustreg.errors import InputError
 
 _IDENTIFIER = re.compile(

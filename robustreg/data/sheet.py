@@ -1,13 +1,13 @@
 """Finds the table in a grid: its header, and its rows without titles, blanks and totals."""
 
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from robustreg.data.cells import MISSING, MISSING_NUMBER, fold, parse_number, tidy
 from robustreg.data.grid import Row, read_grid
 from robustreg.data.options import ReadOptions
 from robustreg.errors import InputError, suggest
@@ -39,20 +39,6 @@ class Sheet:
         if name in self.names:
             return self.names.index(name)
         raise InputError(f"has no column {name!r}. {suggest(name, self.names)}")
-
-
-def tidy(cell: Any) -> str:
-    """A cell as text, without stray spaces or invisible characters."""
-    text = "" if cell is None else str(cell)
-    if not text.isascii():
-        text = re.sub(
-            "[\u200b\u200e\u200f\u2060\ufeff\xad]", "", unicodedata.normalize("NFC", text)
-        )
-    return " ".join(text.split())
-
-
-def fold(cell: Any) -> str:
-    return tidy(cell).casefold()
 
 
 def _letters(cell: Any) -> str:
@@ -94,7 +80,7 @@ def _filled(row: Row) -> int:
 
 
 def _data_rows(header: Row, body: list[tuple[int, Row]], notes: list[str]) -> list[tuple[int, Row]]:
-    """``body`` without repeated headers, comments, and the totals and footnotes at its end."""
+    """``body`` without units, repeated headers, comments, and closing totals and footnotes."""
     folded, wide = [fold(cell) for cell in header], _filled(header) > 2
 
     def is_remark(row: Row) -> bool:
@@ -103,11 +89,13 @@ def _data_rows(header: Row, body: list[tuple[int, Row]], notes: list[str]) -> li
         return len(row) < len(header) / 2 + 0.5 and tidy(row[0]).startswith("#")
 
     left_out = {line for line, row in body if is_remark(row)}
+    if _are_units([row for _, row in body[:10]]):
+        left_out.add(body[0][0])
     body = [(line, row) for line, row in body if line not in left_out]
     while body:
         row = body[-1][1]
         at, first = next((at, fold(cell)) for at, cell in enumerate(row) if tidy(cell))
-        is_footnote = wide and _filled(row) == 1 and re.search(r"[^\W\d]{2}|---", first)
+        is_footnote = wide and _filled(row) == 1 and re.search(r"[^\W\d]{2}|---|```", first)
         # "Average" may well be a category: a total's label stands in no other row.
         is_total = _TOTAL.fullmatch(first) and not any(
             at < len(other) and fold(other[at]) == first for _, other in body[:-1]
@@ -116,8 +104,21 @@ def _data_rows(header: Row, body: list[tuple[int, Row]], notes: list[str]) -> li
             break
         left_out.add(body.pop()[0])
     if left_out:
-        notes.append(f"Left out as totals, remarks or repeated headers: {lines_text(left_out)}.")
+        notes.append(f"Left out as totals, remarks, units or headers: {lines_text(left_out)}.")
     return body
+
+
+def _are_units(rows: list[Row]) -> bool:
+    """Whether the first row has words or blanks over all of several columns of numbers."""
+    columns = [cells for cells in zip(*rows, strict=False) if all(map(parse_number, cells[1:]))]
+    tops = [fold(cells[0]) for cells in columns]
+    has_words = any(top not in MISSING | MISSING_NUMBER for top in tops)
+    return (
+        len(rows) > 2
+        and len(tops) > 2
+        and has_words
+        and not any(re.match(r"\W*\d", top) for top in tops)
+    )
 
 
 def _squared(header: Row, body: list[tuple[int, Row]], notes: list[str]) -> Row:

@@ -17,7 +17,7 @@ from robustreg.suite.spec import parse_suite
 
 RATES = (0.01, 0.05, 0.1)
 MIN_ROWS = 30
-_MOST_ROWS, _MOST_WORK = 5000, 6e7  # a fit costs about rows × columns²
+_MOST_ROWS, _MOST_WORK = 5000, 5e7  # a fit costs about rows × columns²
 _ASSUMED_RATE = 0.15  # a real defender does not know the rate, and allows for more
 _SUITE = """\
 seed = {seed}
@@ -28,7 +28,7 @@ name = "audit"
 split = {{ train = {train}, validation = {held}, test = {held} }}
 datasets = [{{ name = "audited-table", label = {label} }}]
 models = [{model}]
-attacks = ["none", "flip", "optp", {{ name = "hijack", budget = 30 }}]
+attacks = ["none", "flip", "optp", {{ name = "hijack", budget = {budget} }}]
 defenses = [
     "none",
     {{ name = "huber", assumed_rate = {assumed} }},
@@ -71,11 +71,9 @@ def audit(
         )
     if rows < available:
         options.say(f"Each run draws {rows:,} of the {available:,} rows.")
-    sizes = {
-        "train": train,
-        "held": rows // 5,
-        "runs": 3 if rows * width**2 < _MOST_WORK / 4 else 2,
-    }
+    work = rows * width**2 / _MOST_WORK
+    sizes = {"train": train, "held": rows // 5, "runs": 3 if work < 0.25 else 2}
+    sizes["budget"] = 30 if work < 1.5 else 15
     names = {"label": json.dumps(path.name, ensure_ascii=False), "model": json.dumps(model)}
     text = _SUITE.format(seed=seed, rates=rates, assumed=_ASSUMED_RATE, **sizes, **names)
     registry = default_registry().copy()

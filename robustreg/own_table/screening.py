@@ -7,15 +7,15 @@ import numpy as np
 
 from robustreg.api import resolve
 from robustreg.data.arrays import Array, Mask
+from robustreg.data.cells import fold
 from robustreg.data.grid import Row
-from robustreg.data.sheet import fold
 from robustreg.data.table import Table
 from robustreg.estimator import RobustRegressor
 from robustreg.harness import Defender, check_rate
 
 COLUMNS = ("suspect", "score", "prediction")
-# Honest tables have outliers too. They look planted when many are gross, or when there is a crowd.
-_GROSS_SCORE, _GROSS_SHARE, _CROWD_SHARE = 15.0, 0.01, 0.08
+# Honest tables have outliers too, but few, and hardly any that are gross.
+_GROSS_SCORE, _GROSS_SHARE, _CROWD_SHARE = 25.0, 0.01, 0.05
 _EXAMPLES = 10
 
 
@@ -50,8 +50,8 @@ class Screening:
             "rows": rows,
             "suspect": len(suspects),
             "gross": gross,
-            "planted": gross >= max(_GROSS_SHARE * rows, 2)
-            or len(suspects) >= max(_CROWD_SHARE * rows, 10),
+            "planted": gross >= max(_GROSS_SHARE * rows, 2),
+            "crowded": len(suspects) >= max(_CROWD_SHARE * rows, 5),
             "examples": [
                 [self.table.sheet.lines[at], *(float(v[at]) for v in values)] for at in worst
             ],

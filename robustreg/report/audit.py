@@ -71,6 +71,12 @@ def _screening(screening: dict[str, Any]) -> str:
             "far beyond the noise. They are left out of the figures here. `robustreg defend` "
             "marks them all."
         )
+    if screening["crowded"]:
+        return (
+            f"Some rows may be planted already: {flagged}, more than honest outliers usually are. "
+            "A table that is far from linear looks the same, so read the rows that `robustreg "
+            "defend` marks. They stay in the figures here."
+        )
     return (
         f"No sign that rows are planted already: {flagged}, as honest outliers would be. Careful "
         "poison can hide below the noise, so this is no proof."

@@ -65,8 +65,8 @@ class Place:
             return self.at(*steps[:-1]).error(f"{steps[-1]!r} is missing. Add {start}")
         if found["type"] == "value_error":
             return place.error(str(found["ctx"]["error"]))
-        if found["type"] == "too_short":
-            return place.error("is empty. List at least one.")
+        if found["type"].endswith("too_short"):
+            return place.error("is empty. Give it a value.")
         if found["type"] == "list_type":
             cure = "[[{0}]]" if steps[-1] in ("experiment", "claim") else "{0} = [...]"
             return place.error(f"must be a list. Write {cure.format(steps[-1])}")

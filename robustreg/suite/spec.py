@@ -2,6 +2,7 @@
 
 import math
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import Any
 
 import tomli
 
-from robustreg.data.text import decode, read_bytes
+from robustreg.data.text import decode, is_guess, read_bytes
 from robustreg.errors import InputError, suggest
 from robustreg.registry import ORACLE, Component, PluginFile, Registry, default_registry
 from robustreg.results import QUANTILES
@@ -82,8 +83,19 @@ def read_suite(source: str | PathLike[str]) -> Suite:
             )
         path = shipped[str(source)]
     with Place(str(path), "").blamed():
-        text = re.sub(r"\r\n?", "\n", decode(read_bytes(path))[0])
+        text = _text(read_bytes(path))
+    # Line ends of any system, and the no-break spaces that come with text copied from a page.
+    text = re.sub(r"(?<=[=,\[{\n])\xa0+|\xa0+(?=[=\]}])", " ", re.sub(r"\r\n?", "\n", text))
     return parse_suite(text, path)
+
+
+def _text(content: bytes) -> str:
+    """A suite has too few letters to tell any code page by, but the Western one."""
+    with suppress(InputError):
+        text, encoding = decode(content)
+        if encoding == "cp1252" or not is_guess(encoding):
+            return text
+    raise InputError("is not UTF-8 text. Save it as UTF-8.")
 
 
 def parse_suite(text: str, path: Path, registry: Registry | None = None) -> Suite:

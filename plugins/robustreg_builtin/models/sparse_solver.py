@@ -15,8 +15,8 @@ _DAMPING = 1e-10  # keeps the lasso's Newton system solvable when active columns
 _KKT_TOLERANCE = 1e-10
 # Early guesses at the active set are often collinear, and damping keeps their solutions near.
 _GUESS_DAMPINGS = (1e-2, 1e-3, 1e-4, _DAMPING, _DAMPING)
-_NEAR = 0.3  # a start is near if no more than this share of its coefficients would be new
-_SWEEPS = 300
+_NEAR = 0.15  # a start is near if no more than this share of its coefficients would be new
+_SWEEPS = 150
 
 
 def solve_lasso(

@@ -11,7 +11,7 @@ from robustreg_builtin.attacks.gradient.space import Space
 _Move = tuple[Array, Array, Indices]
 _GROW, _SHRINK = 1.4, 0.6
 _SETBACK = 0.02  # a step may lose this share of the objective, which gets it off narrow ridges
-_PATIENCE, _PROGRESS = 45, 0.02  # the climb ends after this many steps with less than this gain
+_PATIENCE, _PROGRESS = 45, 0.01  # the climb ends after this many steps with less than this gain
 
 
 class BatchClimb:

@@ -24,7 +24,7 @@ class Sieve(Defense):
     Rows above ``cutoff`` are rejected, and so is a crowd just below it.
     """
 
-    cutoff: Annotated[float, Ge(2)] = 4.5
+    cutoff: Annotated[float, Ge(2)] = 5.0
 
     def fit(self, task: DefenseTask) -> Defended:
         rows = len(task.y)

@@ -7,7 +7,7 @@ from scipy.special import ndtri, stdtr, stdtrit
 
 from robustreg_builtin.aliases import Array, Mask
 
-_TAIL_FREEDOM = 2.5  # honest residuals may have tails as heavy as this Student's t
+_TAIL_FREEDOM = 2.0  # honest residuals may have tails as heavy as this Student's t
 _TAIL_START = 2.0
 _NEW_LEVEL_BUDGET = 0.25
 
