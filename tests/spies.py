@@ -64,6 +64,16 @@ class Broken(robustreg.Dataset):
         raise KeyError("no such table")
 
 
+class Remote(robustreg.Dataset):
+    def fetch(self):
+        log("fetch")
+
+    def load(self):
+        if not Path("calls").exists():
+            raise robustreg.DataUnavailable("Fetch it first.")
+        return robustreg.load_dataset("synthetic", rows=30)
+
+
 @robustreg.hookimpl
 def robustreg_attacks():
     return {"copycat": Copycat, "greedy": Greedy}
@@ -76,4 +86,4 @@ def robustreg_defenses():
 
 @robustreg.hookimpl
 def robustreg_datasets():
-    return {"broken": Broken}
+    return {"broken": Broken, "remote": Remote}

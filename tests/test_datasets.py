@@ -9,7 +9,7 @@ import pytest
 
 from robustreg_builtin.datasets.authors import HouseAuthors
 from robustreg_builtin.datasets.remote import RemoteFile
-from support import TINY, cli, dataset, write_suite
+from support import TINY, calls, cli, dataset, run, spy_suite, write_suite
 
 
 @pytest.mark.parametrize(
@@ -68,6 +68,11 @@ def test_a_wrong_download_is_not_kept(mirror):
     result = cli("fetch", "house-authors")
     assert result.exit_code == 1 and "SHA-256" in result.stderr
     assert not list(Path("cache").iterdir())
+
+
+def test_a_suite_fetches_what_it_lacks_when_asked():
+    assert run(spy_suite(datasets='"remote"'), download=True).frame.status.eq("ok").all()
+    assert calls()[0] == "fetch"
 
 
 def test_an_absent_data_set_is_skipped_only_if_optional(monkeypatch):

@@ -28,6 +28,7 @@ def test_a_run_goes_on_after_ctrl_c_and_sigkill():
         process.send_signal(stop)
         _, errors = process.communicate(timeout=30)  # ends only when the worker has gone too
         assert process.returncode == status and "Traceback" not in errors
+    assert "Incomplete" in cli("report", "out").stdout
     resumed = run().frame
     assert calls().count("fit") <= 24 + 4  # each stop loses the steps under way, and no more
     same_numbers(resumed, run(out="whole").frame)

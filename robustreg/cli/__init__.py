@@ -32,7 +32,8 @@ class _Commands(click.Group):
             say(f"Error: {error}")
             sys.exit(2 if isinstance(error, InputError) else 1)
         except KeyboardInterrupt:
-            say("Interrupted. Finished trials are stored: the same command goes on from here.")
+            resumes = ctx.invoked_subcommand in ("suite", "audit")
+            say("Interrupted." + " The same command goes on from here." * resumes)
             sys.exit(130)
 
 
