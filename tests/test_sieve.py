@@ -51,6 +51,13 @@ def test_exact_data_keep_their_rare_categories():
     assert sieve(X, y).inlier_mask_[-6:].all()
 
 
+def test_predictions_of_a_label_stay_between_its_values():
+    data = small(rows=300)
+    fitted = sieve(data.X, 2.0 + (data.y > 0.5))
+    far = fitted.predict(50 * data.X - 25)
+    assert (far.min(), far.max()) == (2, 3) and fitted.rejected_share_ < 0.05
+
+
 def test_trusted_rows_overrule_a_wrong_verdict():
     rng = np.random.default_rng(0)
     X = np.column_stack([rng.random(400), rng.random(400) < 0.1, rng.random(400) < 0.5])

@@ -1,13 +1,14 @@
 """Our own defense. docs/sieve.md gives the reasons for each step, and where it fails."""
 
 from dataclasses import dataclass, replace
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from annotated_types import Ge
 from sklearn.base import clone
 
 from robustreg import Defended, Defense, DefenseTask
+from robustreg_builtin.aliases import Array
 from robustreg_builtin.defenses.sieve.jury import Jury
 from robustreg_builtin.defenses.sieve.verdict import Verdict
 
@@ -44,10 +45,35 @@ class Sieve(Defense):
         return results[errors.argmin()]
 
 
+@dataclass(frozen=True)
+class _Labels:
+    """Keeps predictions between two labels.
+
+    No lie about a label is larger than an honest mistake, so poison can buy huge coefficients for
+    rare columns with rows that all look ordinary.
+    """
+
+    model: Any
+    low: float
+    high: float
+
+    @property
+    def coef_(self) -> Array:
+        return self.model.coef_
+
+    @property
+    def intercept_(self) -> float:
+        return self.model.intercept_
+
+    def predict(self, X: Any) -> Array:
+        return np.clip(self.model.predict(X), self.low, self.high)
+
+
 def _defended(task: DefenseTask, verdict: Verdict) -> Defended:
     kept, model = verdict.kept, clone(task.model)
     if verdict.stand_ins is None:
         model.fit(task.X[kept], task.y[kept])
     else:
         model.fit(task.X, np.where(kept, task.y, verdict.stand_ins))
-    return Defended(model, kept, verdict.scores)
+    values = np.unique(task.y[kept])
+    return Defended(_Labels(model, *values) if len(values) == 2 else model, kept, verdict.scores)

@@ -15,7 +15,8 @@ from robustreg_builtin.rows import lowest_share
 # The share of the rows that sits in each round, and its ridge as a share of X's total variance.
 # Growing faster lets the edge of the poison in, which then vouches for the rest.
 _ROUNDS = ((0.5, 3e-3), (0.5, 3e-3), (0.6, 1e-3), (0.7, 1e-3), (0.75, 5e-4))
-_BEFORE_APPEAL, _PROTEST_FROM, _APPEAL_RIDGE = 3, 1.5, 2e-2
+_APPEALS, _PROTEST_FROM, _APPEAL_RIDGE = 2, 1.5, 2e-2
+_MEMORY = 1.5  # the weight that earlier doubt keeps after an appeal
 _ORDINARY = 3.0  # robust standard deviations, of a column or of the response
 _LOCAL_NOISE = 0.5, 2.0  # a row's own noise level stays within these multiples of the common one
 _LEVERAGE_POWER = 0.5
@@ -50,8 +51,11 @@ class Jury:
         response, y = self._response, self._response.y
         bent, extreme = bend(y, response.curve), np.maximum(np.abs(y) - _ORDINARY, 0)
         doubt = dispute(self._clipped, bent, self._weights, extreme == 0, self._rate) + extreme
-        first, _ = self._sit(bent, doubt, _ROUNDS[:_BEFORE_APPEAL])
-        fitted, leverage = self._sit(bent, self._appeal(bent - first) + extreme, _ROUNDS)
+        for _ in range(_APPEALS):
+            first = self._sit(bent, doubt, _ROUNDS[:1])[0]
+            earlier = _MEMORY * doubt / max(np.median(doubt), 1e-3)
+            doubt = self._appeal(bent - first) + extreme + earlier
+        fitted, leverage = self._sit(bent, doubt, _ROUNDS)
         doubt = np.abs(bent - fitted)
         residuals = y - unbend(fitted, response.curve)
         common = response.noise(residuals)
