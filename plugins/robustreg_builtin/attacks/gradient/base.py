@@ -16,6 +16,7 @@ from robustreg_builtin.attacks.gradient.sequential import SequentialClimb
 from robustreg_builtin.attacks.gradient.space import Space
 
 _STARTS = {"invflip": InvFlip(), "bflip": BFlip()}
+_STEPS, _SPARSE_STEPS = 320, 200  # a sparse refit costs several smooth ones
 _HEAT = 0.3  # each round of the race costs this share of `steps`, and halves the field
 
 
@@ -29,15 +30,16 @@ class Configuration(NamedTuple):
 class GradientAttack(Attack):
     """``steps`` and ``temper`` belong to the batch schedule, the other numbers to Algorithm 1.
 
-    ``steps`` bounds the refits of one climb. ``temper`` is the power with which the validation
-    objective counts a squared error beyond the response's range: 1 is the plain MSE.
+    ``steps`` bounds the refits of one climb: by default 320, or 200 under an L1 penalty. ``temper``
+    is the power with which the validation objective counts a squared error beyond the response's
+    range: 1 is the plain MSE.
 
     ``targets`` takes the objective over chosen rows: positions in (or a mask over) the rows that
     the objective names, or a pair (X, y).
     """
 
     schedule: Literal["batch", "sequential"] = "batch"
-    steps: Count = 320
+    steps: Count | None = None
     temper: Annotated[float, Gt(0), Le(1)] = TEMPER
     eta: Positive = 1.0
     beta: Annotated[float, Gt(0), Lt(1)] = 0.75
@@ -64,30 +66,20 @@ class GradientAttack(Attack):
                 setting.optimize == "xy",
                 task.rng,
             )
-        best = self._race(climbs, [problem.goal for problem in problems.values()])
+        has_kink = np.abs(task.model.penalty_gradient(np.full(space.width, 1e-200))).max() > 1e-100
+        steps = self.steps or (_SPARSE_STEPS if has_kink else _STEPS)
+        best = _race(climbs, [problem.goal for problem in problems.values()], steps)
         info: dict[str, Any] = {**best._asdict(), "candidates": len(configurations)}
         if self.schedule == "sequential":
             line_search = best.optimize == "xy", self.eta, self.beta, self.epsilon
             climb = SequentialClimb(problems[best.objective], task.domain, *line_search)
             state, info["sweeps"] = climb.run(starts[best], self.sweeps)
         else:
-            climbs[best].run(self.steps - climbs[best].steps // 2)
+            climbs[best].run(steps - climbs[best].steps // 2)
             state, info["steps"] = climbs[best].best, climbs[best].steps
         if self.targets is not None:
             info["objective"] = "targets"
         return Poison(state.X, state.y, info)
-
-    def _race(self, climbs: dict[Configuration, BatchClimb], goals: list[Goal]) -> Configuration:
-        def damage(setting: Configuration) -> float:
-            # An objective flatters its own rows, so each climb answers to the other's rows too.
-            return sum(goal.value(climbs[setting].best.fit) for goal in goals)
-
-        field = list(climbs)
-        while len(field) > 1:
-            for setting in field:
-                climbs[setting].run(max(1, int(_HEAT * self.steps / len(field))))
-            field = sorted(field, key=damage, reverse=True)[: len(field) // 2]
-        return field[0]
 
     def _problems(
         self, task: AttackTask, model: GradientModel, objective: str
@@ -108,6 +100,19 @@ class GradientAttack(Attack):
             "train": Problem(model, clean, SquaredError(clean), penalised=True),
             "validation": Problem(model, clean, goal),
         }
+
+
+def _race(climbs: dict[Configuration, BatchClimb], goals: list[Goal], steps: int) -> Configuration:
+    def damage(setting: Configuration) -> float:
+        # An objective flatters its own rows, so each climb answers to the other's rows too.
+        return sum(goal.value(climbs[setting].best.fit) for goal in goals)
+
+    field = list(climbs)
+    while len(field) > 1:
+        for setting in field:
+            climbs[setting].run(max(1, int(_HEAT * steps / len(field))))
+        field = sorted(field, key=damage, reverse=True)[: len(field) // 2]
+    return field[0]
 
 
 def _target_rows(targets: Any, pool: Rows) -> Rows:
