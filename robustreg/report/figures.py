@@ -95,8 +95,13 @@ def _panel(axes: Any, trials: pd.DataFrame, plot: Plot, labels: list[str]) -> No
         )
         axes.xaxis.set_major_formatter(lambda rate, _: rate_text(round(rate, 9)))
     low, high = min(trials.mse.min(), clean), max(trials.mse.max(), clean)
-    if low > 0 and high > _LOG_SPAN * low:
+    if runaway := _runaway(trials) if plot.kind == "defense" else None:
+        high = trials[trials.defense != runaway].mse.max()
+        note = f"{_short(runaway, 16)} leaves the axis"
+        axes.text(0.02, 0.99, note, transform=axes.transAxes, va="top", size=7.5, color="#555555")
+    if low > 0 and (runaway or high > _LOG_SPAN * low):
         axes.set_yscale("log")
+        axes.set_ylim(low / 1.4, high * (2.5 if runaway else 1.4))
         axes.yaxis.set_major_locator(
             ticker.LogLocator(subs=(1, 3) if high < 300 * low else (1,), numticks=7)
         )
@@ -107,6 +112,13 @@ def _panel(axes: Any, trials: pd.DataFrame, plot: Plot, labels: list[str]) -> No
     axes.yaxis.set_major_formatter(lambda value, _: f"{value:g}")
     axes.grid(axis="y", color="#e4e4e4", linewidth=0.6)
     axes.set_axisbelow(True)
+
+
+def _runaway(trials: pd.DataFrame) -> str | None:
+    """A defense so far above all others that it would flatten their lines."""
+    peaks = groups(trials, ["defense"]).mse.max().sort_values()
+    is_runaway = len(peaks) > 3 and peaks.iloc[-1] > _LOG_SPAN * peaks.iloc[-2]
+    return str(peaks.index[-1]) if is_runaway else None
 
 
 def _short(label: str, length: int) -> str:
