@@ -51,6 +51,15 @@ def test_exact_data_keep_their_rare_categories():
     assert sieve(X, y).inlier_mask_[-6:].all()
 
 
+@pytest.mark.parametrize(("step", "is_real"), [(1, True), (1e-6, False)])
+def test_a_new_category_is_believed_only_if_the_model_can_use_its_column(step, is_real):
+    data, members = small(rows=400), np.arange(400) < 60
+    X, y = np.column_stack([data.X, step * members]), data.y + 1.2 * members
+    fitted = RobustRegressor(model=make_model("ridge", lam=1e-3)).fit(X, y)
+    kept = fitted.inlier_mask_[members].mean()
+    assert kept > 0.8 if is_real else kept == 0
+
+
 def test_predictions_of_a_label_stay_between_its_values():
     data = small(rows=300)
     fitted = sieve(data.X, 2.0 + (data.y > 0.5))

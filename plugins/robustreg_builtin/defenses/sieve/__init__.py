@@ -10,7 +10,7 @@ from sklearn.base import clone
 from robustreg import Defended, Defense, DefenseTask
 from robustreg_builtin.aliases import Array
 from robustreg_builtin.defenses.sieve.jury import Jury
-from robustreg_builtin.defenses.sieve.verdict import Verdict
+from robustreg_builtin.defenses.sieve.verdict import Verdict, without_false_levels
 
 _FEWEST_ROWS = 8
 _ROOM = 1.5  # honest outliers may outscore poison, so more than the rate may have to go
@@ -32,14 +32,16 @@ class Sieve(Defense):
         verdict = Verdict(np.ones(rows, dtype=bool), np.zeros(rows))
         if rows >= _FEWEST_ROWS:
             verdict = Jury(task.X, task.y, task.rate, self.cutoff).verdict()
-        scores, least = verdict.scores, max(1 - _ROOM * task.rate, 0.5)
-        doubt = np.where(verdict.kept, 0, scores)
-        verdict = replace(verdict, kept=doubt <= np.quantile(doubt, least, method="higher"))
+        least = max(1 - _ROOM * task.rate, 0.5)
+        result = _defended(task, verdict, least)
+        if (revised := without_false_levels(verdict, task.X, result.predictor)) is not verdict:
+            verdict, result = revised, _defended(task, revised, least)
         if task.trusted is None:
-            return _defended(task, verdict)
+            return result
+        scores = verdict.scores
         cuts = np.quantile(scores, least), max(2 * self.cutoff, np.quantile(scores, least)), np.inf
-        verdicts = [verdict, *(replace(verdict, kept=scores <= cut) for cut in cuts)]
-        results, (X, y) = [_defended(task, each) for each in verdicts], task.trusted
+        others = [replace(verdict, kept=scores <= cut) for cut in cuts]
+        results, (X, y) = [result, *(_defended(task, each, least) for each in others)], task.trusted
         errors = np.array([np.mean((result.predictor.predict(X) - y) ** 2) for result in results])
         errors[0] *= _TRUSTED_MARGIN
         return results[errors.argmin()]
@@ -69,8 +71,10 @@ class _Labels:
         return np.clip(self.model.predict(X), self.low, self.high)
 
 
-def _defended(task: DefenseTask, verdict: Verdict) -> Defended:
-    kept, model = verdict.kept, clone(task.model)
+def _defended(task: DefenseTask, verdict: Verdict, least: float) -> Defended:
+    """The user's model on the kept rows, which are at least this share of all."""
+    doubt = np.where(verdict.kept, 0, verdict.scores)
+    kept, model = doubt <= np.quantile(doubt, least, method="higher"), clone(task.model)
     if verdict.stand_ins is None:
         model.fit(task.X[kept], task.y[kept])
     else:

@@ -16,6 +16,7 @@ from robustreg_builtin.rows import lowest_share
 # Growing faster lets the edge of the poison in, which then vouches for the rest.
 _ROUNDS = ((0.5, 3e-3), (0.5, 3e-3), (0.6, 1e-3), (0.7, 1e-3), (0.75, 5e-4))
 _APPEALS, _PROTEST_FROM, _APPEAL_RIDGE = 2, 1.5, 2e-2
+_UNUSUAL = 2.0
 _MEMORY = 1.5  # the weight that earlier doubt keeps after an appeal
 _ORDINARY = 3.0  # robust standard deviations, of a column or of the response
 _LOCAL_NOISE = 0.5, 2.0  # a row's own noise level stays within these multiples of the common one
@@ -50,11 +51,14 @@ class Jury:
         """Each row's residual, noise level and leverage under the last round's fit."""
         response, y = self._response, self._response.y
         bent, extreme = bend(y, response.curve), np.maximum(np.abs(y) - _ORDINARY, 0)
-        doubt = dispute(self._clipped, bent, self._weights, extreme == 0, self._rate) + extreme
+        doubt, unexplained = dispute(self._clipped, bent, self._weights, extreme == 0, self._rate)
+        # Where the features explain little, an unusual response is itself the best evidence.
+        unusual = extreme + _UNUSUAL * unexplained**2 * np.abs(bent)
+        doubt = doubt + unusual
         for _ in range(_APPEALS):
             first = self._sit(bent, doubt, _ROUNDS[:1])[0]
             earlier = _MEMORY * doubt / max(np.median(doubt), 1e-3)
-            doubt = self._appeal(bent - first) + extreme + earlier
+            doubt = self._appeal(bent - first) + unusual + earlier
         fitted, leverage = self._sit(bent, doubt, _ROUNDS)
         doubt = np.abs(bent - fitted)
         residuals = y - unbend(fitted, response.curve)
@@ -113,8 +117,10 @@ class Jury:
 
     def _decide(self, residuals: Array, noise: Array | float, wary: bool = True) -> Verdict:
         kept = np.abs(residuals) <= self._cutoff * noise
-        z = (residuals - new_level_effects(self._Z, residuals, kept, wary)) / noise
-        return Verdict(plausible(z, self._cutoff), np.abs(z))
+        effects = new_level_effects(self._Z, residuals, kept, wary)
+        z = (residuals - effects) / noise
+        granted = effects * self._response.scale, np.abs(residuals / noise)
+        return Verdict(plausible(z, self._cutoff), np.abs(z), granted=granted)
 
 
 def _emphasis(leverage: Array) -> Array:

@@ -1,6 +1,7 @@
 """From residuals to the rows that stay."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri, stdtr, stdtrit
@@ -9,16 +10,42 @@ from robustreg_builtin.aliases import Array, Mask
 
 _TAIL_FREEDOM = 2.0  # honest residuals may have tails as heavy as this Student's t
 _TAIL_START = 2.0
-_NEW_LEVEL_BUDGET = 0.25
+_NEW_LEVEL_BUDGET, _LARGE_LEVEL = 0.25, 0.01
 
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
-    """``stand_ins`` are responses to fit in place of the rejected ones, whose rows then stay."""
+    """``stand_ins`` are responses to fit in place of the rejected ones, whose rows then stay.
+
+    ``granted`` holds each row's new-level effect in the units of y, and its score without that.
+    """
 
     kept: Mask
     scores: Array
     stand_ins: Array | None = None
+    granted: tuple[Array, Array] | None = None
+
+
+def without_false_levels(verdict: Verdict, X: Array, predictor: Any) -> Verdict:
+    """Withdraws a large category's effect where the fit does not carry it by the category's column.
+
+    A tiny value in an otherwise constant column looks like a category too. A penalised model cannot
+    use it, and would spread the effect over all other columns.
+    """
+    if verdict.granted is None:
+        return verdict
+    (effects, plain_scores), false = verdict.granted, np.zeros(len(X), dtype=bool)
+    for effect, count in zip(*np.unique(effects[effects != 0], return_counts=True), strict=True):
+        if count > max(5, _LARGE_LEVEL * len(X)):
+            rows = effects == effect
+            others = X[~rows]
+            blanked = np.where(np.ptp(others, axis=0) == 0, others[0], X[rows])
+            carried = np.median(predictor.predict(X[rows]) - predictor.predict(blanked))
+            false |= rows & (carried / effect < 0.5)
+    if not false.any():
+        return verdict
+    scores = np.where(false, plain_scores, verdict.scores)
+    return replace(verdict, kept=verdict.kept & ~false, scores=scores)
 
 
 def plausible(z: Array, cutoff: float) -> Mask:
