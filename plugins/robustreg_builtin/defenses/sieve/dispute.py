@@ -16,11 +16,8 @@ _CUT_COMPONENTS = 2
 _RIDGE = 0.01
 
 
-def dispute(Z: Array, y: Array, weights: Array, ordinary: Mask, rate: float) -> tuple[Array, float]:
-    """For each row, how far the rough fits differ from each other and from its response.
-
-    Also the share of the response's spread that they leave unexplained.
-    """
+def dispute(Z: Array, y: Array, weights: Array, ordinary: Mask, rate: float) -> Array:
+    """For each row, how far the rough fits differ from each other and from its response."""
     mean, scatter = weighted_scatter(Z, weights)
     width = len(mean)
     axes = eigh(scatter, subset_by_index=[max(width - _COMPONENTS, 0), width - 1])[1][:, ::-1]
@@ -37,8 +34,7 @@ def dispute(Z: Array, y: Array, weights: Array, ordinary: Mask, rate: float) -> 
         rough = design @ np.linalg.solve(weighted @ design + penalty, weighted @ y)
         fits.append(unshrunk(rough, y, used))
     apart, amiss = np.ptp(fits, axis=0), np.abs(np.array(fits) - y).max(axis=0)
-    unexplained = np.median(np.abs(np.median(fits, axis=0) - y)) / max(np.median(np.abs(y)), 1e-6)
-    return 2 * _relative(apart) + _relative(amiss), min(float(unexplained), 1.0)
+    return 2 * _relative(apart) + _relative(amiss)
 
 
 def _relative(sizes: Array) -> Array:

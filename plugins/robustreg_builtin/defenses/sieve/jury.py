@@ -16,7 +16,6 @@ from robustreg_builtin.rows import lowest_share
 # Growing faster lets the edge of the poison in, which then vouches for the rest.
 _ROUNDS = ((0.5, 3e-3), (0.5, 3e-3), (0.6, 1e-3), (0.7, 1e-3), (0.75, 5e-4))
 _APPEALS, _PROTEST_FROM, _APPEAL_RIDGE = 2, 1.5, 2e-2
-_UNUSUAL = 2.0
 _MEMORY = 1.5  # the weight that earlier doubt keeps after an appeal
 _ORDINARY = 3.0  # robust standard deviations, of a column or of the response
 _LOCAL_NOISE = 0.5, 2.0  # a row's own noise level stays within these multiples of the common one
@@ -51,14 +50,11 @@ class Jury:
         """Each row's residual, noise level and leverage under the last round's fit."""
         response, y = self._response, self._response.y
         bent, extreme = bend(y, response.curve), np.maximum(np.abs(y) - _ORDINARY, 0)
-        doubt, unexplained = dispute(self._clipped, bent, self._weights, extreme == 0, self._rate)
-        # Where the features explain little, an unusual response is itself the best evidence.
-        unusual = extreme + _UNUSUAL * unexplained**2 * np.abs(bent)
-        doubt = doubt + unusual
+        doubt = dispute(self._clipped, bent, self._weights, extreme == 0, self._rate) + extreme
         for _ in range(_APPEALS):
-            first = self._sit(bent, doubt, _ROUNDS[:1])[0]
+            first = self._sit(bent, doubt, _ROUNDS[:2])[0]
             earlier = _MEMORY * doubt / max(np.median(doubt), 1e-3)
-            doubt = self._appeal(bent - first) + unusual + earlier
+            doubt = self._appeal(bent - first) + extreme + earlier
         fitted, leverage = self._sit(bent, doubt, _ROUNDS)
         doubt = np.abs(bent - fitted)
         residuals = y - unbend(fitted, response.curve)
