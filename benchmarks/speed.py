@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import warnings
+from functools import partial
 
 import numpy as np
 from scipy.stats import spearmanr
@@ -25,30 +26,32 @@ def main():
         m: Case(data, m, lams.get(m, lams["lasso"])) for m in ("ridge", "lasso", "enet", "ols")
     }
     rows = {name: case.with_poison(case.attack("optp")) for name, case in cases.items()}
-    unit, _ = timed(literal.fit, "ridge", lams["ridge"], *rows["ridge"])
-    print(f"\nOne unit is {1000 * unit:.2f} ms.")
+    units = partial(_units, partial(literal.fit, "ridge", lams["ridge"], *rows["ridge"]))
     header = ["units", "target", "ridge", "lasso", "enet"]
-    table("Speed", header, _ours({name: cases[name] for name in header[2:]}, rows, unit))
+    table("Speed", header, _ours({name: cases[name] for name in header[2:]}, rows, units))
     header = ["ridge", "units", "test MSE"]
-    table("Beside slower twins", header, _twins(cases["ridge"], rows["ridge"], unit))
+    table("Beside slower twins", header, _twins(cases["ridge"], rows["ridge"], units))
     header = ["model", "rank correlation", "same rows rejected", "units, formula", "units, refits"]
-    table("RONI's formula against a refit for each row", header, _roni(cases, rows, unit))
+    table("RONI's formula against a refit for each row", header, _roni(cases, rows, units))
     command = [sys.executable, "-m", "robustreg", "--help"]
     print(f"\n`robustreg --help` takes {timed(subprocess.check_output, command)[0]:.2f} s.")
 
 
-def _ours(cases, rows, unit):
+def _units(unit, function, *arguments, **keywords):
+    """The time as text, and the result. The unit is timed anew, since machines drift."""
+    before, _ = timed(unit, seconds=0.1)
+    seconds, result = timed(function, *arguments, seconds=1.2, **keywords)
+    return short(2 * seconds / (before + timed(unit, seconds=0.1)[0])), result
+
+
+def _ours(cases, rows, units):
     for title, target, setting in (("optp, one configuration", 120, ONE), ("optp", 300, {})):
-        times = [timed(case.attack, "optp", **setting)[0] for case in cases.values()]
-        yield title, target, *(short(seconds / unit) for seconds in times)
+        yield title, target, *(units(case.attack, "optp", **setting)[0] for case in cases.values())
     for name, target in DEFENSES.items():
-        times = [
-            timed(case.defend, name, rows[model], seconds=1)[0] for model, case in cases.items()
-        ]
-        yield name, target, *(short(seconds / unit) for seconds in times)
+        yield name, target, *(units(case.defend, name, rows[m])[0] for m, case in cases.items())
 
 
-def _twins(case, rows, unit):
+def _twins(case, rows, units):
     lam, start, count = case.model.lam, case.attack("bflip"), len(case.train[1])
     sweep = lam, case.train, case.validation, start, case.domain, 1
     attacks = {
@@ -59,8 +62,8 @@ def _twins(case, rows, unit):
         "Algorithm 1 with refits, one sweep": lambda: literal.algorithm_1(*sweep),
     }
     for title, attack in attacks.items():
-        seconds, made = timed(attack)
-        yield title, short(seconds / unit), short(case.damage(made))
+        cost, made = units(attack)
+        yield title, cost, short(case.damage(made))
 
     def best(fits):
         return min(
@@ -86,22 +89,16 @@ def _twins(case, rows, unit):
     }
     for title, defense in defenses.items():
         with warnings.catch_warnings(action="ignore"):
-            seconds, fitted = timed(defense, seconds=1)
-        yield title, short(seconds / unit), short(case.mse(fitted))
+            cost, fitted = units(defense)
+        yield title, cost, short(case.mse(fitted))
 
 
-def _roni(cases, rows, unit):
+def _roni(cases, rows, units):
     """One of RONI's 25 trials: 246 rows to fit, and 50 to validate."""
     for name, case in cases.items():
         order = np.random.default_rng(0).permutation(len(rows[name][1]))
         trial = SubsetFitter(*rows[name], case.model), np.argsort(order) < 246, order[-50:]
-        quick, fast = timed(rank_one_impacts, case.model, *trial, seconds=0.2)
-        slow, exact = timed(refit_impacts, *trial, seconds=0.2)
+        quick, fast = units(rank_one_impacts, case.model, *trial)
+        slow, exact = units(refit_impacts, *trial)
         same = len({*np.argsort(fast)[-117:]} & {*np.argsort(exact)[-117:]}) / 117
-        yield (
-            name,
-            f"{spearmanr(fast, exact)[0]:.3f}",
-            f"{same:.0%}",
-            short(quick / unit),
-            short(slow / unit),
-        )
+        yield (name, f"{spearmanr(fast, exact)[0]:.3f}", f"{same:.0%}", quick, slow)

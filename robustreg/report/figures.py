@@ -52,7 +52,8 @@ def _figure(plot: Plot) -> Any:
     rows, width = math.ceil(len(panels) / columns), max(_PANEL_WIDTH * columns, 5.0)
     names = [_short(label, 40) for label in (*labels, "clean")]
     legend_columns = min(len(names), max(1, int(width / (0.65 + 0.075 * max(map(len, names))))))
-    top = 0.5 + 0.2 * math.ceil(len(names) / legend_columns)
+    legend_rows = math.ceil(len(names) / legend_columns)
+    legend_columns, top = math.ceil(len(names) / legend_rows), 0.5 + 0.2 * legend_rows
     height = _PANEL_HEIGHT * rows + top
     figure = Figure((width, height))
     margins = {"left": 0.75 / width, "right": 1 - 0.15 / width, "bottom": 0.5 / height}
