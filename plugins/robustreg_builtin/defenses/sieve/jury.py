@@ -115,7 +115,8 @@ class Jury:
         kept = np.abs(residuals) <= self._cutoff * noise
         effects = new_level_effects(self._Z, residuals, kept, wary)
         z = (residuals - effects) / noise
-        granted = effects * self._response.scale, np.abs(residuals / noise)
+        # On precise data real categories are lost to any doubt, so they are not checked again.
+        granted = (effects * self._response.scale, np.abs(residuals / noise)) if wary else None
         return Verdict(plausible(z, self._cutoff), np.abs(z), granted=granted)
 
 
