@@ -59,11 +59,9 @@ class Screening:
 
 
 def screen(table: Table, defense: str, model: str, rate: float, seed: int) -> Screening:
-    estimator, answered = (
-        RobustRegressor(defense, resolve("model", model), rate, seed),
-        table.answered,
-    )
-    resolve("defense", defense)  # a misspelt name should not wait for the first pass
+    # Resolved now, so that a misspelt name does not wait for the first pass.
+    learner, answered = resolve("model", model), table.answered
+    estimator = RobustRegressor(resolve("defense", defense), learner, rate, seed)
     # One absurd cell would squash its column, so the scale comes from the rows that a first pass
     # keeps. That pass is indifferent to units.
     first = Defender(resolve("defense", "sieve"), resolve("model", "ols"), check_rate(rate), seed)

@@ -4,7 +4,15 @@ from collections.abc import Callable, Iterable
 
 import pandas as pd
 
-from robustreg.report.frames import ORACLE, PANEL, defenses_of, distinct, groups, undefended
+from robustreg.report.frames import (
+    ORACLE,
+    PANEL,
+    UNDEFENDED,
+    defenses_of,
+    distinct,
+    groups,
+    undefended,
+)
 from robustreg.report.table import BEST, Cell, Table, figure, mark_best, rate_text, spread, words
 
 _TERMINAL_ROWS = 30
@@ -20,7 +28,7 @@ def attack_table(frame: pd.DataFrame) -> Table | None:
 
 
 def defense_table(frame: pd.DataFrame) -> Table | None:
-    if (frame.defense_name == "none").all():
+    if (frame.defense_name == UNDEFENDED).all():
         return None
     caption = f"{_CELLS} {BEST} marks the best defense."
     if (frame.defense_name == ORACLE).any():

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from robustreg.output import printable, spreadsheet_safe
-from robustreg.report.table import BEST, Cell, Table
+from robustreg.report.table import Cell, Table
 
 _LATEX = {
     **{char: f"\\{char}" for char in "&%$#_{}"},
@@ -49,7 +49,7 @@ def as_markdown(table: Table) -> str:
 
     rule = "".join("---:|" if numeric else "---|" for numeric in table.numeric)
     lines = [row(list(map(Cell, table.header))), f"|{rule}", *map(row, table.rows)]
-    caption = escaped(table.caption.replace(f"{BEST} marks", "Bold marks"))
+    caption = escaped(table.bold_caption)
     return "\n".join([f"**{escaped(table.title)}.** {caption}".strip(), "", *lines, ""])
 
 
@@ -79,7 +79,7 @@ def as_latex(table: Table) -> str:
         for piece in table.pieces(_PAGE_WIDTH)
         for start in range(0, len(piece.rows), _PAGE_ROWS)
     ]
-    caption = f"{table.title}. {table.caption.replace(f'{BEST} marks', 'Bold marks')}"
+    caption = f"{table.title}. {table.bold_caption}"
     captions = [caption, *[f"{table.title}, continued."] * (len(parts) - 1)]
     return "% Needs \\usepackage{booktabs}.\n" + "\n".join(map(_float, parts, captions))
 

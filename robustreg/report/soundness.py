@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from robustreg.report.frames import CELL, defenses_of, distinct, groups, poisoned
+from robustreg.report.frames import CELL, UNDEFENDED, defenses_of, distinct, groups, poisoned
 from robustreg.report.table import rate_text, times
 
 _MARGIN = 1.25  # the runs of one attack differ by about this much
@@ -29,7 +29,7 @@ def _blind_beat_informed(frame: pd.DataFrame) -> Iterator[str]:
     keys = ["experiment", *CELL, "adaptive", "knowledge", "attack_name", "attack_params"]
     means = groups(frame, keys).mse.mean().reset_index()
     where = ["experiment", *(key for key in CELL if key != "attack")]
-    bare = means[means.defense.isin(distinct(frame[frame.defense_name == "none"].defense))]
+    bare = means[means.defense.isin(distinct(frame[frame.defense_name == UNDEFENDED].defense))]
     contests = {
         "does not know the defense": (means, means.adaptive, where),
         "does not know the training rows": (

@@ -36,6 +36,11 @@ class Table:
     shown: list[int] | None = None
 
     @property
+    def bold_caption(self) -> str:
+        """The caption for formats that set the best cell in bold."""
+        return self.caption.replace(f"{BEST} marks", "Bold marks")
+
+    @property
     def numeric(self) -> list[bool]:
         """For each column, whether it holds numbers."""
         return [any(c.value is not None for c in cells) for cells in zip(*self.rows, strict=True)]

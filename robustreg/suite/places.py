@@ -27,7 +27,7 @@ class Place:
 
     def error(self, problem: str) -> InputError:
         words = "".join(f" {s + 1}" if isinstance(s, int) else f", {s}" for s in self.path)
-        line = f", line {self._line()}" if self._line() else ""
+        line = f", line {number}" if (number := self._line()) else ""
         return InputError(f"{self.file}{line}{words}: {problem}")
 
     @contextmanager
