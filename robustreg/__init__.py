@@ -25,10 +25,10 @@ if TYPE_CHECKING:
     from robustreg.data.dataset import Data
     from robustreg.data.domain import Domain, Group
     from robustreg.data.moments import Moments
-    from robustreg.data.table import load_table
     from robustreg.errors import ContractError, DataUnavailable, InputError, Unsupported
     from robustreg.estimator import RobustRegressor
     from robustreg.hookspecs import hookimpl
+    from robustreg.tables.table import load_table
 
 __all__ = [
     "Attack",
@@ -69,7 +69,7 @@ _HOMES = {
     "data.dataset": "Data",
     "data.domain": "Domain Group",
     "data.moments": "Moments",
-    "data.table": "load_table",
+    "tables.table": "load_table",
     "errors": "ContractError DataUnavailable InputError Unsupported",
     "estimator": "RobustRegressor",
     "hookspecs": "hookimpl",

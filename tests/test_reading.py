@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from robustreg import InputError, load_table
-from robustreg.data.cells import parse_number
+from robustreg.tables.cells import parse_number
 
 RNG = np.random.default_rng(0)
 FRAME = pd.DataFrame(

@@ -7,7 +7,7 @@ from robustreg.cli.options import model_option, out_file_option, seed_option, ta
 from robustreg.output import printable
 
 if TYPE_CHECKING:
-    from robustreg.data.table import Table
+    from robustreg.tables.table import Table
 
 
 @click.command("attack")
@@ -32,9 +32,9 @@ def command(
 
     The file holds the poison alone, in your columns and units.
     """
-    from robustreg.data.writer import check_destination, write_rows
-    from robustreg.own_table.forgery import forge
     from robustreg.report.table import number, times
+    from robustreg.tables.writer import check_destination, write_rows
+    from robustreg.workflows.forgery import forge
 
     check_destination(out, path)
     forgery = forge(table, attack or ("hijack" if against else "optp"), model, against, rate, seed)

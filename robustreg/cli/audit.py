@@ -8,7 +8,7 @@ from robustreg.cli.options import jobs_option, model_option, seed_option, table_
 from robustreg.errors import InputError
 
 if TYPE_CHECKING:
-    from robustreg.data.table import Table
+    from robustreg.tables.table import Table
 
 
 @click.command("audit")
@@ -22,9 +22,9 @@ def command(
 ) -> None:
     """See what planted rows could do to your table, and which defense holds."""
     from robustreg import report
-    from robustreg.own_table.audit import audit
     from robustreg.report.terminal import show
     from robustreg.suite.runner import Options
+    from robustreg.workflows.audit import audit
 
     out = out or Path("results", f"audit-{path.name.partition('.')[0]}")
     source, folder = path.resolve(), out.resolve()

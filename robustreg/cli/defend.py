@@ -7,7 +7,7 @@ from robustreg.cli.options import model_option, out_file_option, seed_option, ta
 from robustreg.output import printable, say
 
 if TYPE_CHECKING:
-    from robustreg.data.table import Table
+    from robustreg.tables.table import Table
 
 
 @click.command("defend")
@@ -24,8 +24,8 @@ def command(
 
     Writes your rows as they are, with the columns suspect, score and prediction added.
     """
-    from robustreg.data.writer import check_destination, write_rows
-    from robustreg.own_table.screening import COLUMNS, screen
+    from robustreg.tables.writer import check_destination, write_rows
+    from robustreg.workflows.screening import COLUMNS, screen
 
     check_destination(out, path)
     screening = screen(table, defense, model, rate, seed)

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from robustreg.data.options import ReadOptions
+from robustreg.tables.options import ReadOptions
 
 jobs_option = click.option(
     "--jobs",
@@ -53,8 +53,8 @@ def table_argument(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def read_first(path: Path, target: str, **flags: Any) -> None:
-        from robustreg.data.table import read_table
         from robustreg.output import say
+        from robustreg.tables.table import read_table
 
         options = ReadOptions(**{name: flags.pop(name) for name in _READING})
         table = read_table(path, target, options)

@@ -1,1 +1,1 @@
-"""Reading tables, encoding them, and describing the rows that a forger could submit."""
+"""Numbers only: data sets, domains, moments and splits."""

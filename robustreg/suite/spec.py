@@ -10,12 +10,12 @@ from typing import Any
 
 import tomli
 
-from robustreg.data.text import decode, is_guess, read_bytes
 from robustreg.errors import InputError, suggest
 from robustreg.registry import ORACLE, Component, PluginFile, Registry, default_registry
 from robustreg.results import QUANTILES
 from robustreg.suite.places import Place
 from robustreg.suite.schema import ENTRY_KEYS, ClaimKeys, ExperimentKeys, SplitKeys, SuiteKeys
+from robustreg.tables.text import decode, is_guess, read_bytes
 
 MAX_TRIALS = 1_000_000
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from robustreg.api import resolve
 from robustreg.data.arrays import Array, Mask
-from robustreg.data.cells import fold
-from robustreg.data.grid import Row
-from robustreg.data.table import Table
 from robustreg.estimator import RobustRegressor
 from robustreg.harness import Defender, check_rate
+from robustreg.tables.cells import fold
+from robustreg.tables.grid import Row
+from robustreg.tables.table import Table
 
 COLUMNS = ("suspect", "score", "prediction")
 # Honest tables have outliers too, but few, and hardly any that are gross.

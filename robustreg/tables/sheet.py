@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from robustreg.data.cells import MISSING, MISSING_NUMBER, fold, parse_number, tidy
-from robustreg.data.grid import Row, read_grid
-from robustreg.data.options import ReadOptions
 from robustreg.errors import InputError, suggest
+from robustreg.tables.cells import MISSING, MISSING_NUMBER, fold, parse_number, tidy
+from robustreg.tables.grid import Row, read_grid
+from robustreg.tables.options import ReadOptions
 
 _TOTAL = re.compile(r"((grand|sub) ?)?(totals?|sum|summe|gesamt|totale|totaal|average|mean):?")
 

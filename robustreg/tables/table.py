@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from robustreg.data.arrays import Array, Mask, Rows
-from robustreg.data.columns import Categorical, Column, Numeric, Scalar
 from robustreg.data.dataset import Data
-from robustreg.data.grid import MAX_CELLS, Row
-from robustreg.data.inference import Dropped, Inference
-from robustreg.data.options import ReadOptions
-from robustreg.data.sheet import Sheet, lines_text, read_sheet
 from robustreg.errors import InputError
 from robustreg.parameters import check_parameters
+from robustreg.tables.columns import Categorical, Column, Numeric, Scalar
+from robustreg.tables.grid import MAX_CELLS, Row
+from robustreg.tables.inference import Dropped, Inference
+from robustreg.tables.options import ReadOptions
+from robustreg.tables.sheet import Sheet, lines_text, read_sheet
 
 MAX_WIDTH = 5_000
 MIN_ROWS = 10

@@ -12,11 +12,11 @@ from datetime import datetime, time
 from pathlib import Path
 from typing import Any
 
-from robustreg.data.columns import Numeric
-from robustreg.data.grid import Row
-from robustreg.data.table import Table
 from robustreg.errors import InputError
 from robustreg.output import atomic, spreadsheet_safe
+from robustreg.tables.columns import Numeric
+from robustreg.tables.grid import Row
+from robustreg.tables.table import Table
 
 _PACKERS: dict[str, Callable[[bytes], bytes]] = {
     ".gz": gzip.compress,

@@ -5,15 +5,15 @@ from pathlib import Path
 
 from robustreg.contracts import Dataset
 from robustreg.data.dataset import Data
-from robustreg.data.table import Table
 from robustreg.errors import InputError
 from robustreg.harness import poison_count
-from robustreg.own_table.screening import screen
 from robustreg.registry import default_registry
 from robustreg.results import Results
 from robustreg.suite.folder import Render
 from robustreg.suite.runner import Options, run
 from robustreg.suite.spec import parse_suite
+from robustreg.tables.table import Table
+from robustreg.workflows.screening import screen
 
 RATES = (0.01, 0.05, 0.1)
 MIN_ROWS = 30

@@ -6,12 +6,12 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from robustreg.data import cells as parse
-from robustreg.data.cells import fold, tidy
-from robustreg.data.columns import MISSING_LEVEL, Categorical, Column, Numeric, Scalar
-from robustreg.data.options import ReadOptions
-from robustreg.data.sheet import Sheet
 from robustreg.errors import InputError
+from robustreg.tables import cells as parse
+from robustreg.tables.cells import fold, tidy
+from robustreg.tables.columns import MISSING_LEVEL, Categorical, Column, Numeric, Scalar
+from robustreg.tables.options import ReadOptions
+from robustreg.tables.sheet import Sheet
 
 _IDENTIFIER = re.compile(
     r"(?i:(.*[\s_.-])?(id|uuid|guid|key)|p?id|index|idx|row ?(names?|number)?|no\.?|nr\.?|#"

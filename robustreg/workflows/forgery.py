@@ -9,11 +9,11 @@ from sklearn.base import clone
 
 from robustreg.api import as_seed, poison, resolve
 from robustreg.data.arrays import Array
-from robustreg.data.cells import tidy
-from robustreg.data.grid import Row
-from robustreg.data.table import Table
 from robustreg.errors import InputError
 from robustreg.harness import Defender, check_rate, poison_count, seeded, tune
+from robustreg.tables.cells import tidy
+from robustreg.tables.grid import Row
+from robustreg.tables.table import Table
 
 
 @dataclass(frozen=True, eq=False)

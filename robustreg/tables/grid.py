@@ -10,9 +10,9 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from robustreg.data.options import ReadOptions
-from robustreg.data.text import decode, is_guess, read_bytes
 from robustreg.errors import InputError, suggest
+from robustreg.tables.options import ReadOptions
+from robustreg.tables.text import decode, is_guess, read_bytes
 
 MAX_CELLS = 200_000_000
 Row = list[Any]

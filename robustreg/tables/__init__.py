@@ -1,0 +1,1 @@
+"""Users' files and DataFrames: read them, infer their columns, encode them, write them back."""
