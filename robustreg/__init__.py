@@ -21,6 +21,7 @@ if TYPE_CHECKING:
         Model,
         MomentModel,
         Poison,
+        Questions,
     )
     from robustreg.data.dataset import Data
     from robustreg.data.domain import Domain, Group
@@ -49,6 +50,7 @@ __all__ = [
     "MomentModel",
     "Moments",
     "Poison",
+    "Questions",
     "RobustRegressor",
     "Unsupported",
     "hookimpl",
@@ -65,7 +67,7 @@ __all__ = [
 _HOMES = {
     "api": "load_dataset make_defense make_model poison register run_suite",
     "contracts": "Attack AttackTask Dataset Defended Defense DefenseTask GradientModel LinearFit "
-    "Model MomentModel Poison",
+    "Model MomentModel Poison Questions",
     "data.dataset": "Data",
     "data.domain": "Domain Group",
     "data.moments": "Moments",

@@ -5,7 +5,7 @@ line of its docstring is its description. To decline a combination, raise ``Unsu
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Protocol, runtime_checkable
 
@@ -15,6 +15,7 @@ from robustreg.data.arrays import Array, Mask
 from robustreg.data.dataset import Data
 from robustreg.data.domain import Domain
 from robustreg.data.moments import Moments
+from robustreg.errors import ContractError
 
 
 class Predictor(Protocol):
@@ -85,13 +86,56 @@ class Poison:
 class Defended:
     """A fitted predictor and, where the defense has them, the rows it kept and row scores.
 
-    A higher score means a more suspect row. ``info`` holds plain JSON values.
+    A higher score means a more suspect row. ``info`` holds plain JSON values. Where the data cannot
+    decide between two fits, ``alternative`` is the other predictor, and ``undecided_mask`` marks
+    the rows on which the two disagree.
     """
 
     predictor: Predictor
     inlier_mask: Mask | None = None
     scores: Array | None = None
     info: dict[str, Any] = field(default_factory=dict)
+    undecided_mask: Mask | None = None
+    alternative: Predictor | None = None
+
+
+class Questions:
+    """Lets a defense ask whether single rows are genuine, at most ``limit`` times.
+
+    Parameters
+    ----------
+    verify : callable
+        ``verify(row)`` is True for a genuine row, False for a false one, and None for no answer.
+    limit : int
+        The most calls of ``verify``.
+    answers : mapping, optional
+        Answers given earlier, by row. They cost nothing.
+
+    Attributes
+    ----------
+    answers : dict
+        Every answer so far, by row, in the order of asking.
+    left : int
+        How many more rows may be asked about.
+    """
+
+    def __init__(
+        self,
+        verify: Callable[[int], bool | None],
+        limit: int,
+        answers: Mapping[int, bool | None] | None = None,
+    ) -> None:
+        self._verify, self.left, self.answers = verify, limit, dict(answers or {})
+
+    def ask(self, row: int) -> bool | None:
+        """Whether the row at this position is genuine. No row is put to ``verify`` twice."""
+        if (row := int(row)) not in self.answers:
+            if self.left <= 0:
+                raise ContractError("A defense asked too many questions: see task.questions.left.")
+            answer = self._verify(row)
+            self.left -= 1
+            self.answers[row] = None if answer is None else bool(answer)
+        return self.answers[row]
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,6 +163,8 @@ class DefenseTask:
     """All that a defender knows: shuffled, read-only rows, and the poisoned share it assumes.
 
     ``trusted`` is a pair (X, y) of rows known to be clean, where the threat model grants any.
+    ``questions`` is given where it lets the defender ask about rows. ``sample_weight`` is given
+    only to a defense that sets ``weighted``.
     """
 
     X: Array
@@ -127,6 +173,8 @@ class DefenseTask:
     rate: float
     rng: np.random.Generator
     trusted: tuple[Array, Array] | None = None
+    questions: Questions | None = None
+    sample_weight: Array | None = None
 
     @property
     def n_clean(self) -> int:
@@ -145,7 +193,19 @@ class Attack(ABC):
 
 
 class Defense(ABC):
-    """Fits a model to rows of which some may be poison."""
+    """Fits a model to rows of which some may be poison.
+
+    Attributes
+    ----------
+    weighted : bool
+        Set it if ``fit`` honours ``task.sample_weight``. Otherwise weights are refused.
+    clips_labels : bool
+        Set it to have the library clip predictions of a two-valued response where the caller
+        leaves ``clip`` open. Suites ignore it: there every defense is treated alike.
+    """
+
+    weighted: ClassVar[bool] = False
+    clips_labels: ClassVar[bool] = False
 
     @abstractmethod
     def fit(self, task: DefenseTask) -> Defended:

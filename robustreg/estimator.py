@@ -1,5 +1,6 @@
 """Any defense around any regressor, as a scikit-learn estimator."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -8,8 +9,9 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from robustreg.api import Seed, as_seed, matching_rows, resolve
-from robustreg.contracts import Defended, Defense, Model
+from robustreg.contracts import Defended, Defense, Model, Questions
 from robustreg.data.arrays import Array
+from robustreg.errors import InputError
 from robustreg.harness import Defender, check_rate, seeded, tune
 
 
@@ -52,13 +54,24 @@ class RobustRegressor(RegressorMixin, BaseEstimator):
         model: str | Model = "ridge",
         rate: float = 0.2,
         random_state: Seed = None,
+        questions: int = 0,
+        clip: bool | None = None,
     ) -> None:
         self.defense = defense
         self.model = model
         self.rate = rate
         self.random_state = random_state
+        self.questions = questions
+        self.clip = clip
 
-    def fit(self, X: Any, y: Any, trusted: tuple[Any, Any] | None = None) -> "RobustRegressor":
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        trusted: tuple[Any, Any] | None = None,
+        verify: Callable[[int], bool | None] | None = None,
+        answers: dict[int, bool | None] | None = None,
+    ) -> "RobustRegressor":
         """Fit to rows that may hold poison. ``trusted`` is a few rows (X, y) known to be clean."""
         names = list(X.columns) if hasattr(X, "columns") else None
         X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
@@ -70,9 +83,17 @@ class RobustRegressor(RegressorMixin, BaseEstimator):
             check_rate(self.rate),
             seed,
             matching_rows(trusted, "trusted", X.shape[1], names),
+            self.clip,
         )
-        self.model_ = _tune_past_poison(defender, X, y)
-        result = replace(defender, model=self.model_)(X, y)
+        if verify is not None and not self.questions:
+            raise InputError("verify would never be called. Allow some: questions=20.")
+        asked = Questions(verify or (lambda row: None), self.questions if verify else 0, answers)
+        questions = asked if asked.left or asked.answers else None
+        self.model_ = _tune_past_poison(defender, X, y, questions)
+        result = replace(defender, model=self.model_)(X, y, questions)
+        self.answers_, self.alternative_ = asked.answers, result.alternative
+        undecided = result.undecided_mask
+        self.undecided_mask_ = np.zeros(len(y), dtype=bool) if undecided is None else undecided
         self.estimator_, self.info_ = result.predictor, result.info
         kept, scores = result.inlier_mask, result.scores
         self.inlier_mask_ = np.ones(len(y), dtype=bool) if kept is None else kept
@@ -94,7 +115,7 @@ class RobustRegressor(RegressorMixin, BaseEstimator):
         return self.estimator_.intercept_  # type: ignore[attr-defined]
 
 
-def _tune_past_poison(defender: Defender, X: Array, y: Array) -> Model:
+def _tune_past_poison(defender: Defender, X: Array, y: Array, questions: Questions | None) -> Model:
     """The model with its settings chosen on the rows that a first pass of the defense keeps.
 
     Cross-validation on all rows would let the poison choose. The first pass needs settings too,
@@ -104,7 +125,7 @@ def _tune_past_poison(defender: Defender, X: Array, y: Array) -> Model:
     if not hasattr(model, "tuned") or not getattr(model, "needs_tuning", True):
         return model
     rows = _smallest(np.abs(y - np.median(y)), defender.rate)
-    first = replace(defender, model=tune(model, X[rows], y[rows]))(X, y)
+    first = replace(defender, model=tune(model, X[rows], y[rows]))(X, y, questions)
     rows = first.inlier_mask
     if rows is None:
         rows = _smallest(_errors(first, X, y), defender.rate)

@@ -1,5 +1,6 @@
 """Runs one attack or one defense: hands over what its threat model allows, checks the result."""
 
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import cache
@@ -10,8 +11,17 @@ import numpy as np
 from sklearn.base import clone
 from threadpoolctl import ThreadpoolController
 
-from robustreg.contracts import Attack, AttackTask, Defended, Defense, DefenseTask, Model, Poison
-from robustreg.data.arrays import Array, Rows, read_only
+from robustreg.contracts import (
+    Attack,
+    AttackTask,
+    Defended,
+    Defense,
+    DefenseTask,
+    Model,
+    Poison,
+    Questions,
+)
+from robustreg.data.arrays import Array, Mask, Rows, read_only
 from robustreg.data.dataset import Data
 from robustreg.data.domain import Domain
 from robustreg.errors import ContractError, InputError
@@ -63,32 +73,108 @@ def _thread_pools() -> ThreadpoolController:
 
 
 @dataclass(frozen=True, eq=False)
+class Clipped:
+    """Keeps predictions in a range. Other attributes, such as ``coef_``, are the predictor's."""
+
+    predictor: Any
+    low: float
+    high: float
+
+    def predict(self, X: Any) -> Array:
+        return np.clip(self.predictor.predict(X), self.low, self.high)
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "predictor" or name.startswith("__"):  # as pickle asks, before any is set
+            raise AttributeError(name)
+        return getattr(self.predictor, name)
+
+
+@dataclass(frozen=True, eq=False)
 class Defender:
-    """A defense with all that it is given but the rows. The same rows get the same result."""
+    """A defense with all that it is given but the rows. The same rows get the same result.
+
+    ``clip`` keeps predictions in the range of the responses; None follows the defense's
+    ``clips_labels``. ``n_questions`` is how many rows it may ask about in ``knowing``.
+    """
 
     defense: Defense
     model: Model
     rate: float
     seed: int
     trusted: Rows | None = None
+    clip: bool | None = None
+    n_questions: int = 0
 
-    def __call__(self, X: Array, y: Array) -> Defended:
-        """The defended fit, with its mask and scores in the order of ``X``."""
+    def __call__(
+        self,
+        X: Array,
+        y: Array,
+        questions: Questions | None = None,
+        sample_weight: Array | None = None,
+    ) -> Defended:
+        """The defended fit. Its masks and scores, and the questions, are in the order of ``X``."""
         X, y = np.asarray(X, dtype=np.float64), np.asarray(y, dtype=np.float64)
+        name = type(self.defense).__name__
+        if sample_weight is not None and not self.defense.weighted:
+            raise InputError(f"The defense {name} cannot honour sample_weight. Leave it out.")
         rng = np.random.default_rng(self.seed)
         order = rng.permutation(len(y))
-        shuffled = read_only(X.take(order, axis=0)), read_only(y[order])
-        trusted = self.trusted and (read_only(self.trusted[0]), read_only(self.trusted[1]))
+        task = DefenseTask(
+            read_only(X.take(order, axis=0)),
+            read_only(y[order]),
+            clone(self.model),
+            self.rate,
+            rng,
+            self.trusted and (read_only(self.trusted[0]), read_only(self.trusted[1])),
+            questions and _shuffled(questions, order),
+            None if sample_weight is None else read_only(sample_weight[order]),
+        )
         with few_threads(X):
-            result = self.defense.fit(
-                DefenseTask(*shuffled, clone(self.model), self.rate, rng, trusted)
-            )
-        name = type(self.defense).__name__
+            result = self.defense.fit(task)
         if not isinstance(result, Defended) or not hasattr(result.predictor, "predict"):
             raise ContractError(f"{name}.fit must return robustreg.Defended(fitted_predictor).")
-        mask = _unshuffle(result.inlier_mask, order, f"{name}'s inlier_mask", np.bool_)
-        scores = _unshuffle(result.scores, order, f"{name}'s scores", np.float64)
-        return Defended(result.predictor, mask, scores, result.info)
+        kept = _unshuffle(result.inlier_mask, order, f"{name}'s inlier_mask", np.bool_)
+        limits = self._limits(y, kept)
+        return Defended(
+            Clipped(result.predictor, *limits) if limits else result.predictor,
+            kept,
+            _unshuffle(result.scores, order, f"{name}'s scores", np.float64),
+            result.info,
+            _unshuffle(result.undecided_mask, order, f"{name}'s undecided_mask", np.bool_),
+            Clipped(result.alternative, *limits)
+            if limits and result.alternative is not None
+            else result.alternative,
+        )
+
+    def knowing(self, clean: Rows) -> Callable[[Array, Array], Defended]:
+        """The defender as an attacker simulates it: a row is genuine if it is one of ``clean``."""
+
+        def fit(X: Array, y: Array) -> Defended:
+            def verify(row: int) -> bool:
+                return bool((clean[0][clean[1] == y[row]] == X[row]).all(axis=1).any())
+
+            return self(X, y, Questions(verify, self.n_questions) if self.n_questions else None)
+
+        return fit
+
+    def _limits(self, y: Array, kept: Mask | None) -> tuple[float, float] | None:
+        if self.clip is None and self.defense.clips_labels:
+            values = np.unique(y if kept is None else y[kept])
+            return (values[0], values[1]) if len(values) == 2 else None
+        return (y.min(), y.max()) if self.clip else None
+
+
+def _shuffled(questions: Questions, order: np.ndarray) -> Questions:
+    """The same questions, for a defense that knows the rows by their shuffled positions."""
+
+    def verify(row: int) -> bool | None:
+        if not 0 <= row < len(order):
+            raise ContractError(f"A defense asked about row {row}, of {len(order)} rows.")
+        return questions.ask(order[row])
+
+    position = np.argsort(order)
+    answers = {int(position[row]): answer for row, answer in questions.answers.items()}
+    return Questions(verify, questions.left, answers)
 
 
 def _unshuffle(values: Any, order: np.ndarray, what: str, dtype: type) -> Any:
@@ -123,7 +209,7 @@ def run_attack(
     X, y = map(read_only, known)
     X_val, y_val = (X, y) if validation is None else map(read_only, validation)
     rng = np.random.default_rng(seed)
-    defense = defender if attack.adaptive else None
+    defense = defender.knowing((X, y)) if defender and attack.adaptive else None
     with few_threads(X):
         result = attack.poison(
             AttackTask(X, y, X_val, y_val, clone(model), domain, n_poison, rng, defense)

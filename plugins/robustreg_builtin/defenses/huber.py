@@ -7,10 +7,10 @@ from annotated_types import Gt, MinLen
 from sklearn.base import clone
 from sklearn.utils.validation import has_fit_parameter
 
-from robustreg import Defended, Defense, DefenseTask, MomentModel, Moments, Unsupported
+from robustreg import Defended, Defense, DefenseTask, MomentModel, Unsupported
 from robustreg_builtin.aliases import Array, Count, Positive
 from robustreg_builtin.robust import robust_scale, trimmed_mse
-from robustreg_builtin.rows import blocks
+from robustreg_builtin.scatter import weighted_moments
 
 _MEMORY = 6
 
@@ -78,14 +78,4 @@ def _weighted_fit(task: DefenseTask, weights: Array, start: Any) -> Any:
                 f"Huber reweights the rows, and {type(model).__name__}.fit takes no sample_weight."
             )
         return clone(model).fit(X, y, sample_weight=weights)
-    x_mean, y_mean = weights @ X / weights.sum(), float(weights @ y / weights.sum())
-    root, y = np.sqrt(weights), y - y_mean
-    xx, xy = np.zeros((X.shape[1],) * 2), np.zeros(X.shape[1])
-    for rows in blocks(np.arange(len(y))):
-        block = X[rows]
-        block -= x_mean
-        block *= root[rows, None]
-        xx += block.T @ block
-        xy += (root[rows] * y[rows]) @ block
-    # The count stays that of all rows, so that the penalty keeps its weight against the loss.
-    return model.fit_moments(Moments(len(y), x_mean, y_mean, xx, xy, float(weights @ y**2)), start)
+    return model.fit_moments(weighted_moments(X, y, weights), start)

@@ -1,14 +1,13 @@
 """Our own defense. docs/sieve.md gives the reasons for each step, and where it fails."""
 
 from dataclasses import dataclass, replace
-from typing import Annotated, Any
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from annotated_types import Ge
 from sklearn.base import clone
 
 from robustreg import Defended, Defense, DefenseTask
-from robustreg_builtin.aliases import Array
 from robustreg_builtin.defenses.sieve.jury import Jury
 from robustreg_builtin.defenses.sieve.verdict import Verdict, without_false_levels
 
@@ -25,7 +24,10 @@ class Sieve(Defense):
     Rows above ``cutoff`` are rejected, and so is a crowd just below it.
     """
 
+    clips_labels: ClassVar[bool] = True
+
     cutoff: Annotated[float, Ge(2)] = 5.0
+    ask: Literal["disputed", "random"] = "disputed"
 
     def fit(self, task: DefenseTask) -> Defended:
         rows = len(task.y)
@@ -47,30 +49,6 @@ class Sieve(Defense):
         return results[errors.argmin()]
 
 
-@dataclass(frozen=True)
-class _Labels:
-    """Keeps predictions between two labels.
-
-    No lie about a label is larger than an honest mistake, so poison can buy huge coefficients for
-    rare columns with rows that all look ordinary.
-    """
-
-    model: Any
-    low: float
-    high: float
-
-    @property
-    def coef_(self) -> Array:
-        return self.model.coef_
-
-    @property
-    def intercept_(self) -> float:
-        return self.model.intercept_
-
-    def predict(self, X: Any) -> Array:
-        return np.clip(self.model.predict(X), self.low, self.high)
-
-
 def _defended(task: DefenseTask, verdict: Verdict, least: float) -> Defended:
     """The user's model on the kept rows, which are at least this share of all."""
     doubt = np.where(verdict.kept, 0, verdict.scores)
@@ -79,5 +57,4 @@ def _defended(task: DefenseTask, verdict: Verdict, least: float) -> Defended:
         model.fit(task.X[kept], task.y[kept])
     else:
         model.fit(task.X, np.where(kept, task.y, verdict.stand_ins))
-    values = np.unique(task.y[kept])
-    return Defended(_Labels(model, *values) if len(values) == 2 else model, kept, verdict.scores)
+    return Defended(model, kept, verdict.scores)
