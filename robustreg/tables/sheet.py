@@ -72,7 +72,7 @@ def read_sheet(path: Path, target: str, options: ReadOptions) -> Sheet:
     rows = [row if len(kept) == len(row) else [row[at] for at in kept] for _, row in body]
     header = [header[at] for at in kept]
     lines = [line for line, _ in body]
-    return Sheet(header, _distinct(header), rows, lines, grid.delimiter, grid.encoding, notes)
+    return Sheet(header, distinct_names(header), rows, lines, grid.delimiter, grid.encoding, notes)
 
 
 def _filled(row: Row) -> int:
@@ -145,7 +145,7 @@ def _squared(header: Row, body: list[tuple[int, Row]], notes: list[str]) -> Row:
     return header
 
 
-def _distinct(header: Row) -> list[str]:
+def distinct_names(header: Row) -> list[str]:
     names: dict[str, None] = {}
     for position, cell in enumerate(header, 1):
         name = tidy(cell) or f"column {position}"

@@ -4,7 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,10 +13,14 @@ from robustreg.data.dataset import Data
 from robustreg.errors import InputError
 from robustreg.parameters import check_parameters
 from robustreg.tables.columns import Categorical, Column, Numeric, Scalar
+from robustreg.tables.frames import frame_sheet
 from robustreg.tables.grid import MAX_CELLS, Row
 from robustreg.tables.inference import Dropped, Inference
 from robustreg.tables.options import ReadOptions
 from robustreg.tables.sheet import Sheet, lines_text, read_sheet
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MAX_WIDTH = 5_000
 MIN_ROWS = 10
@@ -64,7 +68,7 @@ class Table:
         return rows, (np.hstack(held[:-1]), held[-1][:, 0])
 
 
-def load_table(path: str | PathLike[str], target: str, **options: Any) -> Data:
+def load_table(path: "str | PathLike[str] | pd.DataFrame", target: str, **options: Any) -> Data:
     """Read a CSV, TSV, xlsx or Parquet file, encode its columns and scale them to [0, 1].
 
     ``options`` settle what is ambiguous: ``sheet``, ``encoding``, ``delimiter``, ``decimal``,
@@ -72,6 +76,8 @@ def load_table(path: str | PathLike[str], target: str, **options: Any) -> Data:
     result's ``notes`` say what was decided.
     """
     checked = ReadOptions(**check_parameters(ReadOptions, options, "load_table"))
+    if hasattr(path, "columns"):
+        return _encode(frame_sheet(path), target, checked).data()
     return read_table(Path(path), target, checked).data()
 
 
