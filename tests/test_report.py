@@ -72,7 +72,7 @@ def test_claims_are_computed_from_means_over_runs():
             "where": {"attack": "new"},
         } | keys
         found = check(ClaimKeys(**keys).model_dump(), frame)
-        return found.figures[0].ours, found.verdict
+        return found.cases[0].ours, found.verdict
 
     ratio = {"measure": "mse", "over": {"attack": "old"}, "expect": "at least"}
     assert claim(4.5, summary="max", **ratio) == (5, "holds")

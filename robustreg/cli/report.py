@@ -9,9 +9,10 @@ from robustreg.output import say
 @click.argument("folder", type=Path, metavar="DIR")
 def command(folder: Path) -> None:
     """Redraw a folder's page, figures and tables from its stored results."""
-    from robustreg import report
-    from robustreg.report.terminal import show
+    from robustreg.report import Reporter
     from robustreg.suite.folder import redraw
 
-    show(redraw(folder, report.render))
+    reporter = Reporter()
+    redraw(folder, reporter.render)
+    reporter.show()
     say(f"Wrote {folder / 'report.html'}")

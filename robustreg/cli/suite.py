@@ -20,10 +20,10 @@ from robustreg.cli.options import jobs_option
 def command(source: str, out: Path | None, dry_run: bool, **flags: Any) -> None:
     """Run a suite of experiments, or go on with one that was stopped.
 
-    FILE is a TOML file. NAME is a shipped suite: quick, paper, leaderboard or sieve.
+    FILE is a TOML file. NAME is a shipped suite, such as quick, paper, leaderboard or
+    leaderboard-quick.
     """
-    from robustreg import report
-    from robustreg.report.terminal import show
+    from robustreg.report import Reporter
     from robustreg.suite import runner
     from robustreg.suite.spec import read_suite
 
@@ -32,6 +32,7 @@ def command(source: str, out: Path | None, dry_run: bool, **flags: Any) -> None:
     if dry_run:
         click.echo(runner.dry_run(suite, options))
         return
-    results = runner.run(suite, options, report.render)
-    show(results)
+    reporter = Reporter()
+    results = runner.run(suite, options, reporter.render)
+    reporter.show()
     sys.exit(1 if results.failed else 0)

@@ -1,6 +1,7 @@
 """Tables, figures and the page. Reads results, and computes nothing else."""
 
-from robustreg.report.contents import contents
+from robustreg.report import terminal
+from robustreg.report.contents import Contents, contents
 from robustreg.report.figures import draw
 from robustreg.report.formats import as_csv, as_latex, as_markdown, results_csv
 from robustreg.report.page import page
@@ -9,7 +10,25 @@ from robustreg.results import Results
 
 def render(results: Results) -> dict[str, bytes]:
     """Every file of a results folder but the store, by its path in the folder."""
-    report = contents(results)
+    return _files(results, contents(results))
+
+
+class Reporter:
+    """For a command that writes a report and then prints it, from contents built once."""
+
+    _contents: Contents
+
+    def render(self, results: Results) -> dict[str, bytes]:
+        """As the function ``render``."""
+        self._contents = contents(results)
+        return _files(results, self._contents)
+
+    def show(self) -> None:
+        """Print what was last rendered."""
+        terminal.show_contents(self._contents)
+
+
+def _files(results: Results, report: Contents) -> dict[str, bytes]:
     texts = {"results.csv": results_csv(results.frame)}
     images: dict[str, bytes] = {}
     for section in report.sections:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from robustreg.report.frames import CELL, geomean, groups
-from robustreg.report.table import Cell, Table, number, rate_text
+from robustreg.report.table import Cell, ReportTable, number, rate_text
 from robustreg.results import QUANTILES
 
 ABOUT = 1.5  # "about" means within this factor
@@ -23,10 +23,10 @@ _SUMMARIES: dict[str, Any] = {
 
 
 @dataclass(frozen=True)
-class Figure:
+class Case:
     """``holds`` is None where the results have no such trials."""
 
-    case: str
+    name: str
     published: float
     ours: float
     holds: bool | None
@@ -37,12 +37,12 @@ class Claim:
     text: str
     test: str
     sign: str
-    figures: list[Figure]
+    cases: list[Case]
     if_not: str
 
     @property
     def outcomes(self) -> list[bool]:
-        return [each.holds for each in self.figures if each.holds is not None]
+        return [each.holds for each in self.cases if each.holds is not None]
 
     @property
     def verdict(self) -> str:
@@ -57,7 +57,7 @@ class Claim:
 def check(claim: dict[str, Any], frame: pd.DataFrame) -> Claim:
     sign = "×" if claim["over"] or claim["values"][0]["over"] else ""
     sign = {"mse_ratio": "×", "mse_rise": "%", "prediction_change": "%"}.get(claim["measure"], sign)
-    figures = []
+    cases = []
     for value in claim["values"]:
         ours, published = _measure(claim, value, frame), value["published"]
         bound = published if claim["bound"] is None else claim["bound"]
@@ -66,10 +66,10 @@ def check(claim: dict[str, Any], frame: pd.DataFrame) -> Claim:
             "at most": ours <= bound,
             "about": bound / ABOUT <= ours <= bound * ABOUT,
         }[claim["expect"]]
-        figures.append(Figure(_case(value), published, ours, None if np.isnan(ours) else holds))
+        cases.append(Case(_case(value), published, ours, None if np.isnan(ours) else holds))
     bound_text = "the published figure" if claim["bound"] is None else f"{claim['bound']:g}{sign}"
     expect = f"within {ABOUT}× of" if claim["expect"] == "about" else claim["expect"]
-    return Claim(claim["text"], f"{expect} {bound_text}", sign, figures, claim["if_not"])
+    return Claim(claim["text"], f"{expect} {bound_text}", sign, cases, claim["if_not"])
 
 
 def _measure(claim: dict[str, Any], value: dict[str, Any], frame: pd.DataFrame) -> float:
@@ -115,31 +115,31 @@ def _case(value: dict[str, Any]) -> str:
     return ", ".join([*named(value["where"]), *quantile] or named(value["over"]))
 
 
-def claim_tables(claims: list[Claim]) -> list[Table]:
-    """An overview, and a table for each claim that has several figures."""
+def claim_tables(claims: list[Claim]) -> list[ReportTable]:
+    """An overview, and a table for each claim that has several cases."""
     overview, details = [], []
     for place, claim in enumerate(claims, 1):
-        sides = _sides(claim.figures, claim.sign)
+        sides = _sides(claim.cases, claim.sign)
         overview.append([Cell(str(place), place), Cell(claim.text), *sides, Cell(claim.verdict)])
-        if len(claim.figures) > 1:
+        if len(claim.cases) > 1:
             rows = [
-                [Cell(each.case), *_sides([each], claim.sign), Cell(_ANSWERS[each.holds])]
-                for each in claim.figures
+                [Cell(each.name), *_sides([each], claim.sign), Cell(_ANSWERS[each.holds])]
+                for each in claim.cases
             ]
             caption = f"A figure holds if ours is {claim.test}."
             header = ["case", "published", "ours", "holds"]
             details.append(
-                Table(str(place), f"{place}. {claim.text}", caption, header, rows, 1, [])
+                ReportTable(str(place), f"{place}. {claim.text}", caption, header, rows, 1, [])
             )
     caption = "Each of our figures is computed from means over runs. A range spans several cases."
     header = ["", "claim", "published", "ours", "verdict"]
-    return [Table("all", "Overview", caption, header, overview, 4), *details]
+    return [ReportTable("all", "Overview", caption, header, overview, 4), *details]
 
 
-def _sides(figures: list[Figure], sign: str) -> list[Cell]:
+def _sides(cases: list[Case], sign: str) -> list[Cell]:
     """The published figures with all their digits, and ours."""
-    published = _range([each.published for each in figures], "{:g}".format, sign)
-    return [published, _range([each.ours for each in figures], number, sign)]
+    published = _range([each.published for each in cases], "{:g}".format, sign)
+    return [published, _range([each.ours for each in cases], number, sign)]
 
 
 def _range(values: list[float], form: Callable[[float], str], sign: str) -> Cell:

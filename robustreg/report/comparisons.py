@@ -13,13 +13,22 @@ from robustreg.report.frames import (
     groups,
     undefended,
 )
-from robustreg.report.table import BEST, Cell, Table, figure, mark_best, rate_text, spread, words
+from robustreg.report.table import (
+    BEST,
+    Cell,
+    ReportTable,
+    mark_best,
+    number_cell,
+    rate_text,
+    spread,
+    words,
+)
 
 _TERMINAL_ROWS = 30
 _CELLS = "Test MSE on the [0, 1] scale: mean ± standard deviation over runs."
 
 
-def attack_table(frame: pd.DataFrame) -> Table | None:
+def attack_table(frame: pd.DataFrame) -> ReportTable | None:
     rows = undefended(frame)
     if rows.empty or (rows.attack.nunique() == 1 and defenses_of(frame)):
         return None
@@ -27,7 +36,7 @@ def attack_table(frame: pd.DataFrame) -> Table | None:
     return _compare(rows, PANEL, "attack", max, ("attacks", "Attacks, undefended", caption))
 
 
-def defense_table(frame: pd.DataFrame) -> Table | None:
+def defense_table(frame: pd.DataFrame) -> ReportTable | None:
     if (frame.defense_name == UNDEFENDED).all():
         return None
     caption = f"{_CELLS} {BEST} marks the best defense."
@@ -42,7 +51,7 @@ def _compare(
     kind: str,
     pick: Callable[[Iterable[float]], float],
     names: tuple[str, str, str],
-) -> Table | None:
+) -> ReportTable | None:
     if not (frame.status == "ok").any():
         return None
     labels = distinct(frame[kind])
@@ -55,10 +64,12 @@ def _compare(
     for key, clean_mse in clean.items():
         cells = [found[(*key, label)] for label in labels]
         cells = mark_best(cells, pick, [label not in oracles for label in labels])
-        rows.append([*words(*key[:-1]), figure(key[-1], rate_text), figure(clean_mse), *cells])
+        rows.append(
+            [*words(*key[:-1]), number_cell(key[-1], rate_text), number_cell(clean_mse), *cells]
+        )
     top = [at for at, key in enumerate(clean.index) if key[-1] == frame.rate.max()]
     shown = top if len(rows) > _TERMINAL_ROWS and 0 < len(top) < len(rows) else None
-    return Table(*names, [*keys, "rate", "clean", *labels], rows, len(keys) + 2, shown)
+    return ReportTable(*names, [*keys, "rate", "clean", *labels], rows, len(keys) + 2, shown)
 
 
 def _cell(mean: float, deviation: float, count: int, size: int, status: str) -> Cell:

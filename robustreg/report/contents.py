@@ -14,14 +14,14 @@ from robustreg.report.frames import groups
 from robustreg.report.leaderboard import leaderboard_tables
 from robustreg.report.plots import Plot, plots_of
 from robustreg.report.soundness import warnings_about
-from robustreg.report.table import Table
+from robustreg.report.table import ReportTable
 from robustreg.results import Results
 
 
 @dataclass
 class Section:
     title: str
-    tables: list[Table]
+    tables: list[ReportTable]
     figures: list[Plot] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
     slug: str = ""

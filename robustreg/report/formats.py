@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from robustreg.output import printable, spreadsheet_safe
-from robustreg.report.table import Cell, Table
+from robustreg.report.table import Cell, ReportTable
 
 _LATEX = {
     **{char: f"\\{char}" for char in "&%$#_{}"},
@@ -39,7 +39,7 @@ def _line(text: str) -> str:
     return printable(text).replace("\n", " ")
 
 
-def as_markdown(table: Table) -> str:
+def as_markdown(table: ReportTable) -> str:
     def escaped(text: str) -> str:
         return re.sub(r"[\\`*_\[\]<>|&$~]", r"\\\g<0>", _line(text))
 
@@ -53,7 +53,7 @@ def as_markdown(table: Table) -> str:
     return "\n".join([f"**{escaped(table.title)}.** {caption}".strip(), "", *lines, ""])
 
 
-def as_csv(table: Table) -> str:
+def as_csv(table: ReportTable) -> str:
     """Numbers in full, with a spread in a column of its own."""
     columns: list[list[Any]] = []
     for at, name in enumerate(table.header):
@@ -72,7 +72,7 @@ def results_csv(frame: pd.DataFrame) -> str:
     return str(safe.to_csv(index=False, lineterminator="\r\n"))
 
 
-def as_latex(table: Table) -> str:
+def as_latex(table: ReportTable) -> str:
     """Floats that need only booktabs. A table too large for a page becomes several."""
     parts = [
         replace(piece, rows=piece.rows[start : start + _PAGE_ROWS])
@@ -84,7 +84,7 @@ def as_latex(table: Table) -> str:
     return "% Needs \\usepackage{booktabs}.\n" + "\n".join(map(_float, parts, captions))
 
 
-def _float(table: Table, caption: str) -> str:
+def _float(table: ReportTable, caption: str) -> str:
     def row(cells: list[Cell]) -> str:
         texts = [rf"\textbf{{{_latex(c.text)}}}" if c.best else _latex(c.text) for c in cells]
         return " & ".join(texts) + r" \\"

@@ -18,9 +18,9 @@ from robustreg.report.frames import (
 from robustreg.report.table import (
     BEST,
     Cell,
-    Table,
-    figure,
+    ReportTable,
     mark_best,
+    number_cell,
     percent,
     rate_text,
     times,
@@ -69,7 +69,7 @@ def threat_models(frame: pd.DataFrame) -> list[tuple[int, pd.DataFrame]]:
     return [(int(n), frame[frame.n_trusted == n]) for n in sorted(set(frame.n_trusted))]
 
 
-def leaderboard_tables(frame: pd.DataFrame) -> list[Table]:
+def leaderboard_tables(frame: pd.DataFrame) -> list[ReportTable]:
     # With a single blind attack, or a single defense, there is no worst case to rank by.
     is_contest = frame.attack.nunique() > 1 and len(defenses_of(frame)) > 1
     if not is_contest and not (frame.adaptive.any() and defenses_of(frame)):
@@ -86,18 +86,18 @@ def leaderboard_tables(frame: pd.DataFrame) -> list[Table]:
     return tables
 
 
-def _ranking(ranked: list[Standing], slug: str, title: str) -> Table:
+def _ranking(ranked: list[Standing], slug: str, title: str) -> ReportTable:
     rows = [
         [
             Cell(str(place), place) if each.complete else Cell("partial"),
             Cell(each.defense),
-            figure(each.typical, times),
-            figure(each.worst.ratio, times),
+            number_cell(each.typical, times),
+            number_cell(each.worst.ratio, times),
             *words(each.worst.attack, each.worst.dataset),
-            figure(each.price, times),
-            figure(each.precision, percent),
-            figure(each.recall, percent),
-            figure(each.seconds),
+            number_cell(each.price, times),
+            number_cell(each.precision, percent),
+            number_cell(each.recall, percent),
+            number_cell(each.seconds),
         ]
         for place, each in enumerate(ranked, 1)
     ]
@@ -107,10 +107,10 @@ def _ranking(ranked: list[Standing], slug: str, title: str) -> Table:
         "over data sets and models, and its highest. Then the same ratio with no poison, the "
         "precision and recall of the rejected rows over all attacks, and the median time of a fit."
     )
-    return Table(slug, title, caption, [*header, "precision", "recall", "seconds"], rows, 2)
+    return ReportTable(slug, title, caption, [*header, "precision", "recall", "seconds"], rows, 2)
 
 
-def _by_panel(ranked: list[Standing], slug: str, title: str) -> Table:
+def _by_panel(ranked: list[Standing], slug: str, title: str) -> ReportTable:
     found = [
         {
             (p.dataset, p.model): Cell(f"{times(p.ratio)} {p.attack}", p.ratio)
@@ -126,4 +126,4 @@ def _by_panel(ranked: list[Standing], slug: str, title: str) -> Table:
     caption = (
         f"The worst ratio to the clean MSE, and the attack that did it. {BEST} marks the best."
     )
-    return Table(slug, title, caption, ["defense", *map(", ".join, panels)], rows, 1)
+    return ReportTable(slug, title, caption, ["defense", *map(", ".join, panels)], rows, 1)

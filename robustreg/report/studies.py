@@ -18,9 +18,9 @@ from robustreg.report.frames import (
 from robustreg.report.table import (
     BEST,
     Cell,
-    Table,
-    figure,
+    ReportTable,
     mark_best,
+    number_cell,
     percent,
     rate_text,
     spread,
@@ -41,7 +41,7 @@ def _configured(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.assign(**{k: [str(infos[text][k]) for text in frame.attack_info] for k in wanted})
 
 
-def configuration_table(frame: pd.DataFrame) -> Table | None:
+def configuration_table(frame: pd.DataFrame) -> ReportTable | None:
     rows, chosen = [], _configured(frame)
     chosen = chosen[(chosen.candidates != "1") & (chosen.knowledge == "white-box")]
     for key, group in groups(chosen, [*PANEL, "attack"]):
@@ -49,10 +49,14 @@ def configuration_table(frame: pd.DataFrame) -> Table | None:
         rows.append([*words(*key, *best), Cell(f"{count} of {len(group)}", count / len(group))])
     caption = "The configuration that the attack chose most often, without seeing test rows."
     header = [*PANEL, "attack", *_CHOICES, "chosen"]
-    return Table("configuration", "Best configuration", caption, header, rows, 3) if rows else None
+    return (
+        ReportTable("configuration", "Best configuration", caption, header, rows, 3)
+        if rows
+        else None
+    )
 
 
-def ablation_table(frame: pd.DataFrame) -> Table | None:
+def ablation_table(frame: pd.DataFrame) -> ReportTable | None:
     fixed = _configured(undefended(frame))
     fixed = fixed[fixed.candidates == "1"]
     if len(fixed[_CHOICES].drop_duplicates()) < 2:
@@ -75,10 +79,10 @@ def ablation_table(frame: pd.DataFrame) -> Table | None:
             rows.append([*words(*panel, *choices), *(column[at] for column in columns)])
     caption = f"Undefended test MSE by poisoning rate. {BEST} marks the strongest configuration."
     header = [*PANEL, *_CHOICES, *map(rate_text, rates)]
-    return Table("ablation", "Ablation", caption, header, rows, 5)
+    return ReportTable("ablation", "Ablation", caption, header, rows, 5)
 
 
-def transfer_table(frame: pd.DataFrame, everything: pd.DataFrame) -> Table | None:
+def transfer_table(frame: pd.DataFrame, everything: pd.DataFrame) -> ReportTable | None:
     """The white-box twin of an attack may stand in any experiment."""
     same = [*PANEL, "attack_name", "attack_params", "rate", "run", "clean_mse"]
     black, white = (
@@ -94,30 +98,35 @@ def transfer_table(frame: pd.DataFrame, everything: pd.DataFrame) -> Table | Non
     means = groups(pairs, ["dataset", "attack", "rate", "model"])[["mse", "mse_white"]].mean()
     ratios, models = means.mse / means.mse_white, distinct(pairs.model)
     rows = [
-        [*words(*key[:2]), figure(key[2], rate_text)]
-        + [figure(ratios.get((*key, model), float("nan")), times) for model in models]
+        [*words(*key[:2]), number_cell(key[2], rate_text)]
+        + [number_cell(ratios.get((*key, model), float("nan")), times) for model in models]
         for key in distinct(key[:3] for key in ratios.index)
     ]
     caption = (
         "Mean undefended test MSE under poison made from a substitute training set, over that "
         "under poison made from the real one. Below 1, the attack loses in transfer."
     )
-    return Table("transfer", "Transfer", caption, ["dataset", "attack", "rate", *models], rows, 3)
+    return ReportTable(
+        "transfer", "Transfer", caption, ["dataset", "attack", "rate", *models], rows, 3
+    )
 
 
-def change_table(frame: pd.DataFrame, results: Results) -> Table | None:
+def change_table(frame: pd.DataFrame, results: Results) -> ReportTable | None:
     frame, rows = top_rate(poisoned(undefended(frame))), []
     for panel, group in groups(frame, PANEL):
         if not (unit := results.dataset(group.experiment.iloc[0], panel[0])["unit"]):
             continue
         clean = mean_quantiles(group.clean_quantiles)
-        rows.append([*words(*panel, "", f"prediction, {unit}"), *map(figure, clean)])
+        rows.append([*words(*panel, "", f"prediction, {unit}"), *map(number_cell, clean)])
         for (attack,), trials in groups(group, ["attack"]):
             change = mean_quantiles(trials.change_quantiles)
             shares = mean_quantiles(trials.relative_change_quantiles)
-            rows.append([*words(*panel, attack, f"change, {unit}"), *map(figure, change)])
+            rows.append([*words(*panel, attack, f"change, {unit}"), *map(number_cell, change)])
             rows.append(
-                [*words(*panel, attack, "change, relative"), *(figure(s, percent) for s in shares)]
+                [
+                    *words(*panel, attack, "change, relative"),
+                    *(number_cell(s, percent) for s in shares),
+                ]
             )
     if not rows:
         return None
@@ -128,22 +137,24 @@ def change_table(frame: pd.DataFrame, results: Results) -> Table | None:
     header = [*PANEL, "attack", "quantity", *map(str, QUANTILES)]
     # Beside a comparison this is a detail, which a terminal can do without.
     shown: list[int] | None = [] if frame.attack.nunique() > 1 or defenses_of(frame) else None
-    return Table("prediction-change", "Change in predictions", caption, header, rows, 4, shown)
+    return ReportTable(
+        "prediction-change", "Change in predictions", caption, header, rows, 4, shown
+    )
 
 
-def time_table(frame: pd.DataFrame) -> Table | None:
+def time_table(frame: pd.DataFrame) -> ReportTable | None:
     datasets, rows = distinct(frame.dataset), []
     for kind, timed in (("attack", poisoned(frame)), ("defense", frame)):
         medians = groups(timed, [kind, "dataset"])[f"{kind}_seconds"].median()
         for label in distinct(timed[kind]):
             seconds = [medians.get((label, dataset), float("nan")) for dataset in datasets]
-            rows.append([*words(kind, label), *map(figure, seconds)])
+            rows.append([*words(kind, label), *map(number_cell, seconds)])
     caption = "Median seconds for one poison set or one defended fit, on one core."
     header = ["kind", "name", *datasets]
-    return Table("times", "Running times", caption, header, rows, 2, []) if rows else None
+    return ReportTable("times", "Running times", caption, header, rows, 2, []) if rows else None
 
 
-def trouble_table(frame: pd.DataFrame) -> Table | None:
+def trouble_table(frame: pd.DataFrame) -> ReportTable | None:
     rows = []
     for (status, reason), group in groups(frame[frame.status != "ok"], ["status", "reason"]):
         # What all these trials share, and others lack, is what is at fault.
@@ -155,4 +166,6 @@ def trouble_table(frame: pd.DataFrame) -> Table | None:
         count = Cell(f"{len(group):,}", len(group))
         rows.append([Cell(status), count, *words(", ".join(shared) or "several", reason)])
     header = ["status", "trials", "of", "reason"]
-    return Table("not-run", "Skipped and failed trials", "", header, rows, 3) if rows else None
+    return (
+        ReportTable("not-run", "Skipped and failed trials", "", header, rows, 3) if rows else None
+    )

@@ -24,7 +24,7 @@ class Cell:
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
     """The first ``keys`` columns name a row. ``shown`` are the rows for a terminal, if not all."""
 
     slug: str
@@ -45,7 +45,7 @@ class Table:
         """For each column, whether it holds numbers."""
         return [any(c.value is not None for c in cells) for cells in zip(*self.rows, strict=True)]
 
-    def pieces(self, width: int) -> list["Table"]:
+    def pieces(self, width: int) -> list["ReportTable"]:
         """The table cut between columns, each piece with the keys and about ``width`` wide."""
         widths = [
             2
@@ -94,13 +94,13 @@ def rate_text(rate: float) -> str:
     return f"{100 * rate:g}%"
 
 
-def figure(value: float, form: Callable[[float], str] = number) -> Cell:
+def number_cell(value: float, form: Callable[[float], str] = number) -> Cell:
     return Cell(form(value), None if math.isnan(value) else float(value))
 
 
 def spread(mean: float, deviation: float) -> Cell:
     if math.isnan(deviation):
-        return figure(mean)
+        return number_cell(mean)
     return Cell(f"{number(mean)} ± {number(deviation, 2)}", float(mean), float(deviation))
 
 
@@ -122,3 +122,6 @@ def mark_best(
         replace(cell, best=is_in and math.isclose(cell.value or 0.0, pick(values)))
         for cell, is_in in zip(cells, entered, strict=True)
     ]
+
+
+Table, figure = ReportTable, number_cell  # until report/audit.py uses the new names

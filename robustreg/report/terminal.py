@@ -9,8 +9,8 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from robustreg.output import printable
-from robustreg.report.contents import contents
-from robustreg.report.table import Table
+from robustreg.report.contents import Contents, contents
+from robustreg.report.table import ReportTable
 from robustreg.results import Results
 
 WIDTH = 100
@@ -22,7 +22,11 @@ def make_console() -> Console:
 
 
 def show(results: Results) -> None:
-    console, report = make_console(), contents(results)
+    show_contents(contents(results))
+
+
+def show_contents(report: Contents) -> None:
+    console = make_console()
     for section in report.sections:
         for table in section.tables:
             if table.shown != []:
@@ -36,7 +40,7 @@ def show(results: Results) -> None:
         console.print(printable(f"Warning: {warning}"), style="yellow")
 
 
-def show_table(console: Console, table: Table) -> None:
+def show_table(console: Console, table: ReportTable) -> None:
     caption = table.caption
     if table.shown:
         table = replace(table, rows=[table.rows[at] for at in table.shown])
