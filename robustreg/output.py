@@ -8,8 +8,12 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+if TYPE_CHECKING:
+    from rich.console import Console
+
+WIDTH = 100  # columns of a terminal that tables may fill
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _SIGNED_NUMBER = re.compile(r"\s*[+-]?[$€£¥]?\s?[\d.,'\s]*([eE][+-]?\d+)?\s*[%$€£¥]?\s*")
 
@@ -37,6 +41,14 @@ def spreadsheet_safe(cell: Any) -> Any:
 def say(message: str) -> None:
     """A message for the user. Standard output is kept for tables."""
     print(printable(message), file=sys.stderr, flush=True)
+
+
+def make_console() -> "Console":
+    """A console on standard output that reads no markup in what it prints."""
+    from rich.console import Console
+
+    width = min(Console().width, WIDTH) if sys.stdout.isatty() else WIDTH
+    return Console(width=width, markup=False, highlight=False, emoji=False)
 
 
 def printable(text: str) -> str:

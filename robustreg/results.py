@@ -1,7 +1,7 @@
 """What a suite run hands to the report: one row a trial, and how the rows were made."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -43,14 +43,28 @@ COLUMNS = {
     "clean_quantiles": "QUANTILES of the clean fit's test predictions, in original units (JSON)",
     "change_quantiles": "QUANTILES of the absolute change in those predictions (JSON)",
     "relative_change_quantiles": "QUANTILES of that change over the clean prediction's size (JSON)",
+    "validation_mse": "validation MSE of the defended fit, on which a worst case is chosen",
+    "clean_validation_mse": "validation MSE of the model fitted on the clean rows",
+    "clean_rejected_share": "share of the clean rows that the defense did not keep",
+    "clip": "whether predictions were kept in the range of the training responses",
+    "questions": "how many rows the defense was allowed to ask about",
+    "questions_asked": "how many it asked about, as counted by the host",
+    "made_for": "label of the model that the poison was made for, where the suite names one",
+    "singular": "whether λ is 0 and the clean training rows do not determine the coefficients",
+    "ceiling": "a validation MSE of the undefended model that no poison of this rate can exceed",
+    "certified_shares": "pairs of a poisoned share and the certified share of test rows (JSON)",
+    "versions": "versions of Python and the packages in the process that ran the trial (JSON)",
 }
 QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9)
 
 
-_TEXT = [*list(COLUMNS)[:5], "status", "reason", "knowledge"]
+_TEXT = [*list(COLUMNS)[:5], "status", "reason", "knowledge", "made_for"]
 _TEXT += [name for name in COLUMNS if name.endswith(("_name", "_params"))]
-_JSON = [name for name in COLUMNS if name.endswith(("_info", "_quantiles"))]
-_WHOLE = ["run", "n_train", "n_poison", "n_trusted"]
+_JSON = [name for name in COLUMNS if name.endswith(("_info", "_quantiles", "_shares", "versions"))]
+_WHOLE = ["run", "n_train", "n_poison", "n_trusted", "questions", "questions_asked"]
+_FLAGS = ["adaptive", "clip", "singular"]
+# What a trial had, if it was stored before there was such a column.
+_DEFAULTS = {"clip": False, "singular": False, "questions": 0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +74,7 @@ class Results:
     ``datasets`` describes each data set of each experiment. ``claims`` are the suite file's
     published figures to compare with. ``screening`` is an audit's view of the rows as they came.
     ``tracebacks`` maps a failed trial's ``reason`` to its traceback. ``pending`` counts the
-    trials that have no row yet.
+    trials that have no row yet, and ``waiting`` holds their labels, under the same columns.
     """
 
     frame: pd.DataFrame
@@ -73,6 +87,7 @@ class Results:
     tracebacks: dict[str, str]
     pending: int
     screening: dict[str, Any] | None = None
+    waiting: pd.DataFrame = field(default_factory=lambda: make_frame([]))
 
     @property
     def ok(self) -> pd.DataFrame:
@@ -92,7 +107,7 @@ def make_frame(rows: list[dict[str, Any]]) -> pd.DataFrame:
     """The rows under ``COLUMNS``, with types that do not depend on which trials went well."""
     columns = {}
     for name in COLUMNS:
-        values = [row.get(name) for row in rows]
+        values = [row.get(name, _DEFAULTS.get(name)) for row in rows]
         if name in _JSON:
             values = [None if value is None else json.dumps(value) for value in values]
         if name in _TEXT or name in _JSON:
@@ -100,5 +115,5 @@ def make_frame(rows: list[dict[str, Any]]) -> pd.DataFrame:
         elif name in _WHOLE:
             columns[name] = pd.Series(values, dtype="Int64" if None in values else int)
         else:
-            columns[name] = pd.Series(values, dtype=bool if name == "adaptive" else float)
+            columns[name] = pd.Series(values, dtype=bool if name in _FLAGS else float)
     return pd.DataFrame(columns)

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from robustreg.errors import InputError, suggest
-from robustreg.output import printable, say
+from robustreg.output import make_console, printable, say
 
 if TYPE_CHECKING:
     from robustreg.registry import Component
@@ -48,8 +48,6 @@ def _describe(component: "Component") -> dict[str, Any]:
 def _show(kinds: list[str], found: list[dict[str, Any]]) -> None:
     from rich.table import Table
     from rich.text import Text
-
-    from robustreg.report.terminal import make_console
 
     console = make_console()
     for kind in kinds:

@@ -2,7 +2,7 @@
 
 import json
 import sys
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import product
 from typing import Any
@@ -64,6 +64,7 @@ class _Planner:
         self.plan, self._seed, self._fingerprint = Plan(), seed, Fingerprints()
         self._pack, self._identity = cache(pack), cache(self._identify)
         self._data_key, self._labels = cache(data_digest), cache(_labels)
+        self._setting = cache(self._new_setting)
 
     def add(self, experiment: Experiment, dataset: Entry, data: Data | Failure) -> None:
         entries, shared = experiment.entries, {"experiment": experiment.name}
@@ -86,11 +87,14 @@ class _Planner:
                 row = {**shared, **self._labels(dataset, model, attack, defense)}
                 row |= {"rate": rate, "run": run, "assumed_rate": assumed}
                 if setting:
-                    key = self._trial(setting, attack, rate, defense, assumed)
+                    source = self._setting(dataset, data, sizes, attack.made_for or model, run)
+                    key = self._trial(setting, source, attack, rate, defense, assumed)
                     row["n_train"] = setting.sizes.train
                 self.plan.rows.append((key, row))
 
-    def _setting(self, dataset: Entry, data: Data, sizes: Sizes, model: Entry, run: int) -> Setting:
+    def _new_setting(
+        self, dataset: Entry, data: Data, sizes: Sizes, model: Entry, run: int
+    ) -> Setting:
         data_key, split_seed = self._data_key(data), derive_seed(self._seed, dataset.name, run)
         self.plan.data[data_key] = data
         key = digest(METHOD, data_key, sizes, split_seed, self._identity(model))
@@ -98,26 +102,34 @@ class _Planner:
         return Setting(key, data_key, sizes, split_seed, self._pack(model), model_seed)
 
     def _trial(
-        self, setting: Setting, attack: Entry, rate: float, defense: Entry, assumed: float
+        self,
+        setting: Setting,
+        source: Setting,
+        attack: Entry,
+        rate: float,
+        defense: Entry,
+        assumed: float,
     ) -> str:
-        guard, guard_key = None, None
+        guard, guard_key, keys = None, None, defense.keys
         if defense.component:
             seed = derive_seed(setting.model_seed, defense.name)
-            guard = Guard(self._pack(defense), assumed, defense.keys.trusted, seed)
-            guard_key = self._identity(defense), assumed, defense.keys.trusted
+            aids = keys.trusted, keys.clip, keys.questions
+            guard = Guard(self._pack(defense), assumed, seed, *aids)
+            guard_key = self._identity(defense), assumed, aids
         aimed, knowledge = _is_adaptive(attack), attack.keys.knowledge
         poison_key = digest(
-            setting.key, self._identity(attack), knowledge, rate, aimed and guard_key
+            source.key, self._identity(attack), knowledge, rate, aimed and guard_key
         )
         if poison_key not in self.plan.jobs:
             # Attacks share a stream, so that differences between them are not luck of the draw.
-            seed = derive_seed(setting.model_seed, rate)
-            target = (guard or Guard.undefended()) if aimed else None
+            seed = derive_seed(source.model_seed, rate)
+            aim = guard and replace(guard, seed=derive_seed(source.model_seed, defense.name))
+            target = (aim or Guard.undefended()) if aimed else None
             black_box, packed = knowledge == "black-box", self._pack(attack)
-            step = AttackStep(poison_key, setting, packed, rate, black_box, seed, target)
+            step = AttackStep(poison_key, source, packed, rate, black_box, seed, target)
             self.plan.jobs[poison_key] = step, {}
-        key = digest(poison_key, guard_key)
-        self.plan.jobs[poison_key][1][key] = DefenseStep(key, setting, guard)
+        key = digest(setting.key, poison_key, guard_key, keys.clip)
+        self.plan.jobs[poison_key][1][key] = DefenseStep(key, setting, guard, keys.clip)
         return key
 
     def _identify(self, entry: Entry) -> str:
@@ -144,6 +156,9 @@ def _labels(dataset: Entry, model: Entry, attack: Entry, defense: Entry) -> dict
         "adaptive": _is_adaptive(attack),
         "knowledge": attack.keys.knowledge,
         "n_trusted": defense.keys.trusted,
+        "made_for": attack.made_for.label if attack.made_for else "",
+        "clip": defense.keys.clip,
+        "questions": defense.keys.questions,
     }
 
 

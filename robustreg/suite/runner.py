@@ -108,7 +108,7 @@ def _plan(suite: Suite, options: Options, local: Local) -> Plan:
         try:
             pack(entry).create().fetch()
         except OSError as error:
-            if not all(other.keys.optional for other in entries if keys[other] == key):
+            if not all(other.optional for other in entries if keys[other] == key):
                 raise
             options.say(str(error))
     outcomes = dict(zip(distinct, local.load(list(map(pack, distinct.values()))), strict=True))
@@ -123,7 +123,7 @@ def _plan(suite: Suite, options: Options, local: Local) -> Plan:
 
 
 def _refuse_if_required(entry: Entry, failure: Failure) -> None:
-    if failure.kind == "unavailable" and not entry.keys.optional:
+    if failure.kind == "unavailable" and not entry.optional:
         cure = "To go on without it, set optional = true."
         raise DataUnavailable(str(entry.place.error(f"{failure.reason} {cure}")))
     if failure.kind == "input":

@@ -8,6 +8,8 @@ from robustreg.data.split import Sizes
 from robustreg.errors import InputError
 from robustreg.harness import check_rate
 
+MIN_ROWS = 6  # two for each part of a split
+Whole = Annotated[int, Field(ge=0)]
 Count = Annotated[int, Field(ge=1)]
 Text = Annotated[str, Field(min_length=1)]
 Rate = Annotated[float, BeforeValidator(check_rate)]
@@ -20,27 +22,39 @@ class Keys(BaseModel):
 
 
 class SplitKeys(Keys):
-    """At most ``rows`` rows in thirds, or the three sizes outright."""
+    """At most ``rows`` rows in thirds, or three sizes, which ``shrink`` makes upper limits."""
 
-    rows: Annotated[int, Field(ge=6)] | Literal["all"] = 1400
+    rows: Annotated[int, Field(ge=MIN_ROWS)] | Literal["all"] = 1400
     train: Annotated[int, Field(ge=2)] | None = None
     validation: Count | None = None
     test: Count | None = None
+    shrink: bool = False
 
     @model_validator(mode="after")
     def _one_way(self) -> "SplitKeys":
-        if self.model_fields_set not in (set(), {"rows"}, {"train", "validation", "test"}):
+        if self.model_fields_set - {"shrink"} not in (set(), {"rows"}, set(Sizes._fields)):
             raise InputError("Give either rows, or all of train, validation and test.")
         return self
 
     def sizes(self, available: int) -> Sizes:
         if self.train and self.validation and self.test:
             sizes = Sizes(self.train, self.validation, self.test)
+            if self.shrink:
+                sizes = _shrunk(sizes, available)
         else:
             sizes = Sizes.thirds(available if self.rows == "all" else min(self.rows, available))
-        if (needed := max(sum(sizes), 6)) > available:
-            raise InputError(f"has {available:,} rows, but the split needs {needed:,}.")
+        if (needed := max(sum(sizes), MIN_ROWS)) > available:
+            cure = " Add shrink = true to the split." if available >= MIN_ROWS else ""
+            raise InputError(f"has {available:,} rows, but the split needs {needed:,}.{cure}")
         return sizes
+
+
+def _shrunk(sizes: Sizes, available: int) -> Sizes:
+    """Test rows give way first. Training keeps half of a table, and validation half of the rest."""
+    train = min(sizes.train, max(available // 2, available - sizes.validation - sizes.test))
+    rest = available - train
+    validation = min(sizes.validation, max(rest // 2, rest - sizes.test))
+    return Sizes(train, validation, min(sizes.test, rest - validation))
 
 
 class EntryKeys(Keys):
@@ -57,11 +71,18 @@ class DatasetKeys(EntryKeys):
 
 class AttackKeys(EntryKeys):
     knowledge: Literal["white-box", "black-box"] = "white-box"
+    made_for: Any = None
 
 
 class DefenseKeys(EntryKeys):
     assumed_rate: Rate | None = None
-    trusted: Annotated[int, Field(ge=0)] = 0
+    trusted: Whole = 0
+    clip: bool = False
+    questions: Whole = 0
+
+
+# Components had parameters of these names before the host did, so a component's own comes first.
+SHARED_KEYS = {"clip", "questions", "made_for"}
 
 
 ENTRY_KEYS = {
@@ -82,6 +103,9 @@ class ExperimentKeys(Keys):
     rates: Annotated[list[Rate], Field(min_length=1)]
     runs: Count | None = None
     split: SplitKeys | None = None
+    clip: bool = False
+    questions: Whole = 0
+    ceiling: bool = False
 
 
 class ClaimValueKeys(Keys):
@@ -115,5 +139,8 @@ class SuiteKeys(Keys):
     time_limit: Annotated[float, Field(gt=0, le=1e6)] = 3600.0
     plugins: list[Text] = []
     split: SplitKeys = SplitKeys()
+    clip: bool = False
+    questions: Whole = 0
+    ceiling: bool = False
     experiment: Annotated[list[ExperimentKeys], Field(min_length=1)]
     claim: list[ClaimKeys] = []

@@ -14,20 +14,32 @@ from robustreg.errors import InputError, suggest
 from robustreg.registry import ORACLE, Component, PluginFile, Registry, default_registry
 from robustreg.results import QUANTILES
 from robustreg.suite.places import Place
-from robustreg.suite.schema import ENTRY_KEYS, ClaimKeys, ExperimentKeys, SplitKeys, SuiteKeys
+from robustreg.suite.schema import (
+    ENTRY_KEYS,
+    SHARED_KEYS,
+    ClaimKeys,
+    ExperimentKeys,
+    SplitKeys,
+    SuiteKeys,
+)
 from robustreg.tables.text import decode, is_guess, read_bytes
 
 MAX_TRIALS = 1_000_000
+_INHERITED = {"clip", "questions", "ceiling"}  # by an experiment, from the top of the file
 
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """A component as a suite names it. ``keys`` are the host's. The oracle has no component."""
+    """A component as a suite names it. ``keys`` are the host's. The oracle has no component.
+
+    ``made_for`` is the model that an attack's poison is made for, where it is not the trial's own.
+    """
 
     component: Component | None
     parameters: dict[str, Any]
     keys: Any
     place: Place
+    made_for: "Entry | None" = None
 
     @property
     def name(self) -> str:
@@ -36,6 +48,13 @@ class Entry:
     @property
     def label(self) -> str:
         return str(self.keys.label or self.keys.name)
+
+    @property
+    def optional(self) -> bool:
+        """Whether a data set may be absent. Its class can say so for suites that do not."""
+        if "optional" in self.keys.model_fields_set:
+            return bool(self.keys.optional)
+        return bool(self.component and getattr(self.component.cls, "optional", False))
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +66,7 @@ class Experiment:
     rates: list[float]
     runs: int
     split: SplitKeys
+    ceiling: bool
 
     @property
     def size(self) -> int:
@@ -64,7 +84,10 @@ class Suite:
     files: list[PluginFile]
 
     def entries(self, *kinds: str) -> list[Entry]:
-        return [e for each in self.experiments for kind in kinds for e in each.entries[kind]]
+        found = [e for each in self.experiments for kind in kinds for e in each.entries[kind]]
+        if "model" in kinds:
+            found += [attack.made_for for attack in self.entries("attack") if attack.made_for]
+        return found
 
 
 def shipped_suites() -> dict[str, Path]:
@@ -116,9 +139,12 @@ def parse_suite(text: str, path: Path, registry: Registry | None = None) -> Suit
             raise place.at("name").error(f"two experiments are named {name!r}. Rename one.")
         if len(set(given.rates)) < len(given.rates):
             raise place.at("rates").error("a rate is listed twice. Remove one.")
+        given = given.model_copy(
+            update=keys.model_dump(include=_INHERITED - given.model_fields_set)
+        )
         entries = {kind: _entries(kind, given, place, registry, path) for kind in ENTRY_KEYS}
         runs, split = given.runs or keys.runs, given.split or keys.split
-        experiments.append(Experiment(name, entries, given.rates, runs, split))
+        experiments.append(Experiment(name, entries, given.rates, runs, split, given.ceiling))
     if (size := sum(each.size for each in experiments)) > MAX_TRIALS:
         raise top.error(
             f"has {size:,} trials; the limit is {MAX_TRIALS:,}. Lower runs, or split the suite."
@@ -134,7 +160,7 @@ def _entries(
 ) -> list[Entry]:
     entries: dict[str, Entry] = {}
     for number, given in enumerate(getattr(experiment, f"{kind}s")):
-        entry = _entry(kind, given, place.at(f"{kind}s", number), registry, path.parent)
+        entry = _entry(kind, given, experiment, place.at(f"{kind}s", number), registry, path)
         if entries.setdefault(entry.label, entry) is not entry:
             raise entry.place.error(
                 f'two {kind}s are called {entry.label!r}. Remove one, or give it label = "...".'
@@ -142,29 +168,35 @@ def _entries(
     return list(entries.values())
 
 
-def _entry(kind: str, given: Any, place: Place, registry: Registry, folder: Path) -> Entry:
+def _entry(
+    kind: str, given: Any, experiment: ExperimentKeys, place: Place, registry: Registry, path: Path
+) -> Entry:
     given = {"name": given} if isinstance(given, str) else given
     if not isinstance(given, dict):
         raise place.error(f'must be a name or a table such as {{ name = "..." }}, not {given!r}.')
-    own = ENTRY_KEYS[kind].model_fields
-    keys = place.check(
-        ENTRY_KEYS[kind], {k: given[k] for k in given if k in own or "name" not in given}
-    )
+    schema = ENTRY_KEYS[kind]
+    name = place.check(schema, {"name": given["name"]} if "name" in given else given).name
+    with place.blamed():
+        also = [ORACLE] * (kind == "defense")
+        component = None if name in also else registry.find(kind, name, also)
+    declared = component.parameters if component else {}
+    own = [key for key in schema.model_fields if not (key in SHARED_KEYS and key in declared)]
+    inherited = experiment.model_dump(include=SHARED_KEYS & schema.model_fields.keys())
+    keys = place.check(schema, inherited | {key: given[key] for key in own if key in given})
     parameters = {key: value for key, value in given.items() if key not in own}
     with place.blamed():
-        is_oracle = (kind, keys.name) == ("defense", ORACLE)
-        also = [ORACLE] * (kind == "defense")
-        component = None if is_oracle else registry.find(kind, keys.name, also)
-        known = [*(component.parameters if component else ()), *own]
         for key in parameters:
-            if key not in known:
-                raise InputError(f"{kind} {keys.name!r} has no key {key!r}. {suggest(key, known)}")
+            if key not in declared:
+                hint = suggest(key, [*declared, *own])
+                raise InputError(f"{kind} {name!r} has no key {key!r}. {hint}")
         if component:
             parameters = component.check(parameters)
-            for key, value in parameters.items():
-                if isinstance(value, Path):
-                    parameters[key] = (folder / value.expanduser()).absolute()
-    return Entry(component, parameters, keys, place)
+    for key, value in parameters.items():
+        if isinstance(value, Path):
+            parameters[key] = (path.parent / value.expanduser()).absolute()
+    if (model := getattr(keys, "made_for", None)) is not None:
+        model = _entry("model", model, experiment, place.at("made_for"), registry, path)
+    return Entry(component, parameters, keys, place, model)
 
 
 def _check_claim(claim: ClaimKeys, experiments: list[Experiment], place: Place) -> None:

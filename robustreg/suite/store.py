@@ -93,17 +93,18 @@ class Store:
             return None
         query = """SELECT labels, status, measures FROM trials LEFT JOIN outcomes USING (key)
                    ORDER BY position"""
-        rows, pending = [], 0
+        rows, waiting = [], []
         tracebacks: dict[str, str] = {}
         for labels, status, measures in self._db.execute(query):
             if status is None:
-                pending += 1
+                waiting.append(json.loads(labels))
                 continue
             row = {**json.loads(labels), **json.loads(measures), "status": status}
             if traceback := row.pop("traceback", ""):
                 tracebacks.setdefault(row["reason"], traceback)
             rows.append(row)
-        return Results(make_frame(rows), tracebacks=tracebacks, pending=pending, **about)
+        about |= {"tracebacks": tracebacks, "pending": len(waiting), "waiting": make_frame(waiting)}
+        return Results(make_frame(rows), **about)
 
 
 @contextmanager

@@ -9,16 +9,25 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from robustreg.contracts import Defended, Defense, DefenseTask, Model, Poison
-from robustreg.data.arrays import Array, read_only
+from robustreg.contracts import Defended, Defense, DefenseTask, Model, Poison, Questions
+from robustreg.data.arrays import Array, Rows, read_only
 from robustreg.data.dataset import Data
 from robustreg.data.split import Sizes, Split
 from robustreg.errors import ContractError, Unsupported
-from robustreg.harness import Defender, checked_data, poison_count, run_attack, seeded, tune
+from robustreg.harness import (
+    Clipped,
+    Defender,
+    checked_data,
+    poison_count,
+    run_attack,
+    seeded,
+    tune,
+)
 from robustreg.results import QUANTILES
+from robustreg.suite.versions import library_versions
 
 # Part of every stored key. Raise it when a change in the host changes what a trial measures.
-METHOD = 1
+METHOD = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,11 +70,14 @@ class Baseline:
         untuned = seeded(setting.model.create(), setting.model_seed)
         model = tune(untuned, *map(read_only, split.train))
         fitted = clone(model).fit(*map(np.copy, split.train))
-        predictions = _predict(fitted, split, type(model).__name__)
+        owner = type(model).__name__
+        predictions = _predict(fitted, split.test, owner)
         lam = getattr(model, "lam", None)
         measures = {
             "lam": lam if isinstance(lam, int | float) else None,
             "clean_mse": float(np.mean((predictions - split.test[1]) ** 2)),
+            "clean_validation_mse": _mse(fitted, split.validation, owner),
+            "singular": bool(lam == 0 and _is_rank_deficient(split.train[0])),
             "clean_quantiles": _quantiles(data.original_y(predictions)),
         }
         return cls(data, split, untuned, model, predictions, measures)
@@ -82,22 +94,23 @@ class Guard:
 
     defense: Packed
     assumed_rate: float
-    n_trusted: int
     seed: int
+    n_trusted: int = 0
+    clip: bool = False
+    n_questions: int = 0
 
     @classmethod
     def undefended(cls) -> "Guard":
         """What an adaptive attack aims at in the oracle's row, since nothing gets past that."""
-        return cls(Packed(pickle.dumps((_PlainFit, {}))), 0.0, 0, 0)
+        return cls(Packed(pickle.dumps((_PlainFit, {}))), 0.0, 0)
 
     def defender(self, baseline: Baseline) -> Defender:
         X, y = (part[: self.n_trusted] for part in baseline.split.validation)
         if len(y) < self.n_trusted:
             raise Unsupported(f"There are only {len(y)} validation rows to trust.")
         trusted = (X, y) if self.n_trusted else None
-        return Defender(
-            self.defense.create(), baseline.model, self.assumed_rate, self.seed, trusted
-        )
+        aids = trusted, self.clip, self.n_questions
+        return Defender(self.defense.create(), baseline.model, self.assumed_rate, self.seed, *aids)
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,6 +153,7 @@ class DefenseStep:
     key: str
     setting: Setting
     guard: Guard | None
+    clip: bool
     made: TimedPoison | None = None
 
     def __call__(self, baseline: Baseline) -> dict[str, Any]:
@@ -147,15 +161,24 @@ class DefenseStep:
         (X, y), poison = baseline.split.train, self.made.poison
         is_poison = np.arange(len(y) + len(poison.y)) >= len(y)
         defender = self.guard.defender(baseline) if self.guard else None
+        questions = Questions(
+            lambda row: not is_poison[row], defender.n_questions if defender else 0
+        )
         start = time.perf_counter()
         if defender:
-            result = defender(np.vstack([X, poison.X]), np.append(y, poison.y))
+            rows = np.vstack([X, poison.X]), np.append(y, poison.y)
+            result = defender(*rows, questions if questions.left else None)
         else:
-            result = Defended(clone(baseline.model).fit(X.copy(), y.copy()), ~is_poison)
+            fit = clone(baseline.model).fit(X.copy(), y.copy())
+            result = Defended(Clipped(fit, y.min(), y.max()) if self.clip else fit, ~is_poison)
         seconds, owner = time.perf_counter() - start, defender.defense if defender else self
+        name = type(owner).__name__
         return {
             **baseline.measures,
-            **_damage(baseline, _predict(result.predictor, baseline.split, type(owner).__name__)),
+            **_damage(baseline, _predict(result.predictor, baseline.split.test, name)),
+            "validation_mse": _mse(result.predictor, baseline.split.validation, name),
+            "questions_asked": len(questions.answers),
+            "versions": library_versions(),
             **_detection(result, is_poison),
             "n_poison": len(poison.y),
             "attack_seconds": self.made.seconds,
@@ -170,14 +193,22 @@ def load(dataset: Packed) -> Data:
     return checked_data(source.load(), type(source).__name__)
 
 
-def _predict(predictor: Any, split: Split, owner: str) -> Array:
-    X, y = split.test
+def _predict(predictor: Any, rows: Rows, owner: str) -> Array:
+    X, y = rows
     predictions = np.asarray(predictor.predict(X.copy()), dtype=np.float64)
     if predictions.shape not in (y.shape, (len(y), 1)):
         raise ContractError(f"{owner} predicted shape {predictions.shape} for {len(y)} rows.")
     if not (np.abs(predictions) < 1e150).all():  # larger ones cannot be squared
         raise ContractError(f"{owner} made predictions that are not finite (NaN or infinity).")
     return predictions.ravel()
+
+
+def _is_rank_deficient(X: Array) -> bool:
+    return bool(np.linalg.matrix_rank(X - X.mean(axis=0)) < X.shape[1])
+
+
+def _mse(predictor: Any, rows: Rows, owner: str) -> float:
+    return float(np.mean((_predict(predictor, rows, owner) - rows[1]) ** 2))
 
 
 def _damage(baseline: Baseline, predictions: Array) -> dict[str, Any]:
@@ -199,6 +230,7 @@ def _detection(result: Defended, is_poison: Any) -> dict[str, Any]:
     rejected = ~result.inlier_mask
     return {
         "rejected_share": float(rejected.mean()),
+        "clean_rejected_share": float(rejected[~is_poison].mean()),
         "precision": float(is_poison[rejected].mean()) if rejected.any() else None,
         "recall": float(rejected[is_poison].mean()) if is_poison.any() else None,
     }
