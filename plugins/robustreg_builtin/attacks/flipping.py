@@ -13,7 +13,8 @@ def far_end(y: Array, domain: Domain) -> Array:
     return np.where(y < (domain.y_lower + domain.y_upper) / 2, domain.y_upper, domain.y_lower)
 
 
-def _copies(task: AttackTask) -> Rows:
+def random_rows(task: AttackTask) -> Rows:
+    """As many training rows as the poison may have."""
     rows = task.rng.choice(len(task.y), task.n_poison, replace=task.n_poison > len(task.y))
     return task.X[rows], task.y[rows]
 
@@ -23,7 +24,7 @@ class InvFlip(Attack):
     """Copies of random rows with the response mirrored in its range: 1 − y."""
 
     def poison(self, task: AttackTask) -> Poison:
-        X, y = _copies(task)
+        X, y = random_rows(task)
         return Poison(*task.domain.project(X, task.domain.y_lower + task.domain.y_upper - y))
 
 
@@ -32,5 +33,5 @@ class BFlip(Attack):
     """Copies of random rows with the response at the far end of its range: round(1 − y)."""
 
     def poison(self, task: AttackTask) -> Poison:
-        X, y = _copies(task)
+        X, y = random_rows(task)
         return Poison(*task.domain.project(X, far_end(y, task.domain)))

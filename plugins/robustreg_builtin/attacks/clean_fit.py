@@ -1,0 +1,121 @@
+"""What an attacker learns from the clean rows before it meets any defense."""
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.linalg import eigh
+from sklearn.base import clone
+
+from robustreg import Attack, AttackTask, GradientModel, Moments, Poison
+from robustreg_builtin.aliases import Array, Indices
+from robustreg_builtin.models.ridge import Ridge
+from robustreg_builtin.robust import robust_scale
+
+OUTNUMBERED = 0.95  # a slice's size over the poison's, at which the poison is still the majority
+_COMPONENTS = 4  # later principal components hold too little variance to move many predictions
+_RANKED_ROWS = 5000  # enough to rank slices, and it bounds the time on a large table
+_NUMBER_DISCOUNT = 0.5  # only a category can move alone: a number drags the rest of its range
+
+
+class Slice(NamedTuple):
+    """The rows at one ``end`` (±1) of an ``axis``, and the ``sign`` of the worst shift."""
+
+    axis: int
+    end: int
+    sign: int
+
+
+class CleanFit:
+    """The model's fit to the clean rows, its noise, and the axes along which rows are sliced.
+
+    The axes are the columns, then the linear fit (``fit_axis``), then the main principal
+    components. ``linear`` is the model itself or, where that has no gradients, a ridge model.
+    """
+
+    def __init__(self, task: AttackTask) -> None:
+        self._task, self._moments = task, Moments.of(task.X, task.y)
+        self.is_linear = isinstance(task.model, GradientModel)
+        self.linear = task.model if self.is_linear else Ridge().tuned(task.X, task.y)
+        self.linear_fit = self.linear.fit_moments(self._moments)
+        self.x_mean, self.y_median = self._moments.x_mean, float(np.median(task.y))
+        self.y_range = task.domain.y_upper - task.domain.y_lower
+        self.fit_axis = width = task.X.shape[1]
+        self.n_axes = width + 1 + min(_COMPONENTS, width)
+        self.feature_of = np.arange(width)  # the columns of a one-hot group are one feature
+        for group in task.domain.groups:
+            self.feature_of[list(group.columns)] = group.columns[0]
+
+    def predict(self, X: Array) -> Array:
+        return np.ravel(self._predictor.predict(X))
+
+    @cached_property
+    def noise(self) -> float:
+        """The residuals' robust standard deviation."""
+        task = self._task
+        # A flexible model's residuals on its own rows understate the noise.
+        X, y = (task.X, task.y) if self.is_linear else (task.X_val, task.y_val)
+        return min(robust_scale(y - self.predict(X)), self.y_range)
+
+    def rows_at(self, axis: int, end: int, count: float) -> Indices:
+        """About ``count`` training rows at one end of an axis."""
+        return _top(end * self._along(axis), count)
+
+    @cached_property
+    def slices(self) -> list[Slice]:
+        """Slices that the poison can outnumber, by the harm of moving them as far as can be."""
+        task, domain = self._task, self._task.domain
+        sample = slice(None, None, -(-len(task.y) // _RANKED_ROWS))
+        y = task.y[sample]
+        n_poison = task.n_poison * len(y) / len(task.y)
+        scored: dict[tuple[bytes, int], tuple[float, Slice]] = {}
+        for axis in range(self.n_axes):
+            values = self._along(axis)[sample]
+            discount = 1.0 if len(np.unique(values)) == 2 else _NUMBER_DISCOUNT
+            for end in (1, -1):
+                rows = _top(end * values, OUTNUMBERED * n_poison)
+                if len(rows) > max(n_poison, 1):
+                    continue
+                for bound, sign in ((domain.y_upper, 1), (domain.y_lower, -1)):
+                    harm = discount * np.sum((bound - y[rows]) ** 2)
+                    scored.setdefault((rows.tobytes(), sign), (harm, Slice(axis, end, sign)))
+        ranked = sorted(scored.values(), key=lambda pair: -pair[0])
+        return [found for _, found in ranked] or [Slice(self.fit_axis, -1, 1)]
+
+    @cached_property
+    def _predictor(self) -> Any:
+        task = self._task
+        if self.is_linear:
+            return self.linear_fit
+        return clone(task.model).fit(task.X.copy(), task.y.copy())
+
+    @cached_property
+    def _projections(self) -> Array:
+        domain, width = self._task.domain, self.fit_axis
+        span = np.where(domain.upper > domain.lower, domain.upper - domain.lower, 1.0)
+        top = [max(width - _COMPONENTS, 0), width - 1]
+        components = eigh(self._moments.xx / np.outer(span, span), subset_by_index=top)[1]
+        return self._task.X @ np.column_stack([self.linear_fit.coef_, components / span[:, None]])
+
+    def _along(self, axis: int) -> Array:
+        if axis < self.fit_axis:
+            return self._task.X[:, axis]
+        return self._projections[:, axis - self.fit_axis]
+
+
+class CleanFitAttack(Attack):
+    """An attack made from a ``CleanFit``, which many such attacks can share."""
+
+    def poison(self, task: AttackTask) -> Poison:
+        return self.poison_from(task, CleanFit(task))
+
+    @abstractmethod
+    def poison_from(self, task: AttackTask, fit: CleanFit) -> Poison:
+        """The poison, given the ``fit`` to this task's rows."""
+
+
+def _top(values: Array, count: float) -> Indices:
+    """The rows with the highest values. Ties are never split, so a category is taken whole."""
+    cut = np.sort(values)[-min(max(round(count), 1), len(values))]
+    return np.flatnonzero(values > cut if (values > cut).any() else values == cut)
