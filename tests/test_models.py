@@ -22,6 +22,30 @@ def test_predictions_match_scikit_learn_on_a_singular_gram(name):
     np.testing.assert_allclose(ours.predict(X_test), theirs.predict(X_test), atol=1e-4)
 
 
+@pytest.mark.parametrize("name", MODELS)
+def test_weighted_fits_match_scikit_learn_at_any_scale_of_the_weights(name):
+    data, rng = small(), np.random.default_rng(0)
+    weights = rng.exponential(size=150) * (rng.random(150) < 0.8)
+    theirs = literal.sklearn_model(name, 2e-3, weights.sum()).fit(data.X, data.y, weights)
+    ours = make_model(name, **{} if name == "ols" else {"lam": 2e-3})
+    for scale in (1e-3, 1e3):
+        ours.fit(data.X, data.y, sample_weight=scale * weights)
+        np.testing.assert_allclose(ours.predict(data.X), theirs.predict(data.X), atol=1e-7)
+
+
+def test_rows_without_weight_do_not_move_lam():
+    data, weights = small(), 1.0 * (np.arange(150) >= 30)
+    y = np.where(weights, data.y, 50.0)
+    chosen = make_model("ridge").tuned(data.X, y, weights).lam
+    assert chosen == pytest.approx(make_model("ridge").tuned(data.X[30:], y[30:]).lam)
+
+
+@pytest.mark.parametrize("weights", [[1, 2], [-1, 1, 1], [np.nan, 1, 1], [0, 0, 0], list("abc")])
+def test_bad_weights_are_explained(weights):
+    with pytest.raises(robustreg.InputError, match="sample_weight"):
+        make_model("ols").fit(np.eye(3), [1, 2, 3], sample_weight=weights)
+
+
 @given(st.integers(0, 999), st.integers(3, 40), st.sampled_from([1e-5, 1e-3, 0.1]))
 def test_the_lasso_is_optimal_from_any_start(seed, rows, lam):
     data, model = small(seed, rows), make_model("lasso", lam=lam)

@@ -12,8 +12,9 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from robustreg import InputError, LinearFit, Moments
 from robustreg_builtin.aliases import Array
 from robustreg_builtin.models.cross_validation import choose_lam
-from robustreg_builtin.models.solvers import Hessian, solve_ridge
+from robustreg_builtin.models.solvers import Hessian, solve_ridge, varying_columns
 from robustreg_builtin.models.sparse_solver import solve_lasso
+from robustreg_builtin.models.weights import checked_weights, moments_of
 
 Lam = Annotated[float, Ge(0)] | Literal["cv"]
 
@@ -31,30 +32,62 @@ class LinearModel(RegressorMixin, BaseEstimator):
 
     @property
     def needs_tuning(self) -> bool:
+        """Whether λ is still ``"cv"``, and so must be chosen on rows.
+
+        ``fit`` then chooses it anew each time. The methods that work from moments refuse such a
+        model: call ``tuned`` first.
+        """
         return isinstance(self.lam, str) and self.lam == "cv"
 
-    def tuned(self, X: Array, y: Array) -> Self:
-        """An unfitted copy in which ``lam="cv"`` has become the λ chosen on these rows."""
-        copy = clone(self)
-        return copy.set_params(lam=choose_lam(copy, X, y)) if self.needs_tuning else copy
+    def tuned(self, X: Array, y: Array, sample_weight: Any = None) -> Self:
+        """An unfitted copy in which ``lam="cv"`` has become the λ chosen on these rows.
 
-    def fit(self, X: Any, y: Any) -> Self:
+        Parameters
+        ----------
+        X, y, sample_weight : array-like
+            As in ``fit``.
+
+        Returns
+        -------
+        LinearModel
+        """
+        copy = clone(self)
+        if not self.needs_tuning:
+            return copy
+        X, y = np.asarray(X, dtype=np.float64), np.asarray(y, dtype=np.float64)
+        return copy.set_params(lam=choose_lam(copy, X, y, checked_weights(sample_weight, len(y))))
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit the model, and set ``coef_``, ``intercept_`` and ``lam_``.
+
+        Parameters
+        ----------
+        X : array-like of shape (rows, columns)
+        y : array-like of shape (rows,)
+        sample_weight : array-like of shape (rows,), optional
+            Makes the MSE a weighted mean. Only the weights' ratios matter, so λ keeps its meaning.
+
+        Returns
+        -------
+        self
+        """
         X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
         y = y.astype(np.float64, copy=False)
-        model = self.tuned(X, y)
-        moments = Moments.of(X, y)
-        fit = model.fit_moments(moments, model._start(moments))
+        weights = checked_weights(sample_weight, len(y))
+        model = self.tuned(X, y, weights)
+        fit = model.fit_moments(moments_of(X, y, weights), model._start(X, y, weights))
         self.coef_, self.intercept_, self.lam_ = fit.coef_, fit.intercept_, float(model.lam)
         return self
 
     def predict(self, X: Any) -> Array:
+        """The fitted function at each row of ``X``."""
         check_is_fitted(self)
         return validate_data(self, X, dtype=np.float64, reset=False) @ self.coef_ + self.intercept_
 
     def fit_moments(self, moments: Moments, start: LinearFit | None = None) -> LinearFit:
-        l1, l2 = (moments.n / 2 * weight for weight in self._weights())
-        # A constant column's variance is not quite 0, since its mean is rounded.
-        live = np.flatnonzero(moments.xx.diagonal() > moments.n * (1e-13 * moments.x_mean) ** 2)
+        """The fit to the rows that ``moments`` sum up. A nearby ``start`` saves time."""
+        l1, l2 = (moments.n / 2 * weight for weight in self._penalties())
+        live = varying_columns(moments)
         if l1:
             guess = None if start is None else start.coef_
             coef, hessian = solve_lasso(moments, l1, l2, live, guess)
@@ -63,22 +96,25 @@ class LinearModel(RegressorMixin, BaseEstimator):
         return _Solved(coef, float(moments.y_mean - moments.x_mean @ coef), hessian)
 
     def penalty(self, coef: Array) -> float:
-        l1, l2 = self._weights()
+        """The term added to the MSE: λΩ(w)."""
+        l1, l2 = self._penalties()
         return float(l1 * np.abs(coef).sum() + l2 / 2 * (coef @ coef))
 
     def penalty_gradient(self, coef: Array) -> Array:
-        l1, l2 = self._weights()
+        """The gradient of ``penalty``."""
+        l1, l2 = self._penalties()
         return l1 * np.sign(coef) + l2 * coef
 
     def solve_hessian(self, fit: LinearFit, moments: Moments, vector: Array) -> Array:
+        """Solve with the Hessian at ``fit``: see ``robustreg.GradientModel``."""
         if not isinstance(fit, _Solved):
             return self.solve_hessian(self.fit_moments(moments, fit), moments, vector)
         return fit.hessian.solve(vector)
 
-    def _start(self, moments: Moments) -> LinearFit | None:
+    def _start(self, X: Array, y: Array, weights: Array | None) -> LinearFit | None:
         return None
 
-    def _weights(self) -> tuple[float, float]:
+    def _penalties(self) -> tuple[float, float]:
         """What multiplies ‖w‖₁ and ½‖w‖²."""
         if self.needs_tuning:
             raise InputError("lam='cv' needs rows, not moments: call model.tuned(X, y) first.")

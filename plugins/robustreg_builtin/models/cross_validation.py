@@ -1,53 +1,90 @@
 """Chooses λ by five-fold cross-validation, from each fold's moments."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from robustreg import Moments
-from robustreg_builtin.aliases import Array
+from robustreg_builtin.aliases import Array, Indices
+from robustreg_builtin.models.solvers import varying_columns
+from robustreg_builtin.models.weights import moments_of
 from robustreg_builtin.rows import content_order
 
 _FOLDS = 5
+_LEAST_ROWS = 3  # with fewer, a fold is fitted to one row
+_ANY_LAM = 1.0  # for rows with nothing to learn, where every λ gives the mean
 _STEPS_PER_DECADE = 4
-_PATIENCE = 4  # steps past the best λ, before the walk down the grid gives up
+# The walk down the grid ends this many steps past the best λ, once the error is so much higher.
+_PATIENCE, _CLEARLY_WORSE = 4, 1.05
+# The grid's ends, as multiples of the λ that would matter to the widest and the narrowest column.
+_FLATTENING, _NEGLIGIBLE = 200, 1e-4
+_LEAST_RANGE = 1e3  # of the grid's highest λ over its lowest
+# With a smaller share of distinct rows a table is discrete: rows agree by chance, not by copying.
+_DISCRETE = 0.25
 
 
-def choose_lam(model: Any, X: Array, y: Array) -> float:
+class _Fold(NamedTuple):
+    rest: Moments
+    held_out: Moments
+    weight: float
+
+
+def choose_lam(model: Any, X: Array, y: Array, weights: Array | None = None) -> float:
     """The λ with the lowest held-out MSE. Changes ``model.lam`` on the way."""
-    total = Moments.of(X, y)
+    if weights is not None:
+        X, y, weights = X[weights > 0], y[weights > 0], weights[weights > 0]
+    total, numbers = moments_of(X, y, weights), _row_numbers(X, y)
     grid = _grid(total, model.rho)
-    if len(y) < 3 or not len(grid):
-        return 1.0  # nothing to learn, so any λ gives the mean
-    # Dealing the rows out in order of content makes the folds alike, and the same in any row order.
-    order = content_order(X, y)
+    if numbers.max() + 1 < _LEAST_ROWS or not len(grid):
+        return _ANY_LAM
+    masks = [numbers % _FOLDS == fold for fold in range(min(_FOLDS, numbers.max() + 1))]
     folds = []
-    for fold in range(min(_FOLDS, len(y))):
-        rows = X[order[fold::_FOLDS]], y[order[fold::_FOLDS]]
-        folds.append((total.remove(*rows), Moments.of(*rows)))
+    for held in masks:
+        if weights is None:
+            rows = X[held], y[held]
+            folds.append(_Fold(total.remove(*rows), Moments.of(*rows), held.sum()))
+        else:
+            parts = moments_of(X, y, weights * ~held), moments_of(X, y, weights * held)
+            folds.append(_Fold(*parts, weights[held].sum()))
     fits: list[Any] = [None] * len(folds)
     errors: list[float] = []
     for lam in grid:
         model.lam = lam
-        fits = [model.fit_moments(rest, fit) for (rest, _), fit in zip(folds, fits, strict=True)]
-        held_out = zip(folds, fits, strict=True)
-        errors.append(sum(held.n * held.mse(f.coef_, f.intercept_) for (_, held), f in held_out))
+        fits = [model.fit_moments(fold.rest, fit) for fold, fit in zip(folds, fits, strict=True)]
+        pairs = zip(folds, fits, strict=True)
+        errors.append(
+            sum(fold.weight * fold.held_out.mse(f.coef_, f.intercept_) for fold, f in pairs)
+        )
         best = int(np.argmin(errors))
-        if len(errors) > best + _PATIENCE and errors[-1] > 1.05 * errors[best]:
+        if len(errors) > best + _PATIENCE and errors[-1] > _CLEARLY_WORSE * errors[best]:
             break
     return float(grid[best])
 
 
+def _row_numbers(X: Array, y: Array) -> Indices:
+    """Each row's rank by content. Dealt out by it, folds are alike, and the same in any row order.
+
+    Copies share a rank. Then no row is predicted from itself, and a copy acts as a weight does.
+    """
+    order = content_order(X, y)
+    is_new = np.append(True, np.diff(y[order]) != 0)
+    tied = np.flatnonzero(~is_new)
+    is_new[tied] = (X[order[tied]] != X[order[tied - 1]]).any(axis=1)
+    numbers = np.empty_like(order)
+    numbers[order] = np.arange(len(y)) if is_new.mean() < _DISCRETE else is_new.cumsum() - 1
+    return numbers
+
+
 def _grid(moments: Moments, rho: float) -> Array:
     """From a λ that flattens the fit down to one that hardly touches the narrowest column."""
-    variance = moments.xx.diagonal() / moments.n
-    variance = variance[variance > (1e-13 * moments.x_mean) ** 2]
+    variance = moments.xx.diagonal()[varying_columns(moments)] / moments.n
     if not len(variance) or not np.abs(moments.xy).max():
         return np.empty(0)
     if rho:
         high = 2 * np.abs(moments.xy).max() / moments.n / rho
-        low = min(1e-4 * np.sqrt(variance.min() * moments.yy / moments.n), 1e-3 * high)
+        low = _NEGLIGIBLE * np.sqrt(variance.min() * moments.yy / moments.n)
+        low = min(low, high / _LEAST_RANGE)
     else:
-        high, low = 200 * variance.max(), 1e-4 * variance.min()
+        high, low = _FLATTENING * variance.max(), _NEGLIGIBLE * variance.min()
     steps = int(np.log10(high / low) * _STEPS_PER_DECADE) + 1
     return high * 10.0 ** (-np.arange(steps) / _STEPS_PER_DECADE)

@@ -1,6 +1,14 @@
-from robustreg import LinearFit, Moments
+import warnings
+
+from sklearn import linear_model
+from sklearn.exceptions import ConvergenceWarning
+
+from robustreg import LinearFit
+from robustreg_builtin.aliases import Array
 from robustreg_builtin.models.base import Lam, LinearModel
-from robustreg_builtin.models.sparse_solver import descend
+
+# Enough for coordinate descent to settle on one optimum. The exact solver takes it from there.
+_SWEEPS, _TOLERANCE = 2000, 1e-9
 
 
 class Lasso(LinearModel):
@@ -14,13 +22,15 @@ class Lasso(LinearModel):
     def __init__(self, lam: Lam = "cv") -> None:
         self.lam = lam
 
-    def _start(self, moments: Moments) -> LinearFit | None:
+    def _start(self, X: Array, y: Array, weights: Array | None) -> LinearFit | None:
         """Where coordinate descent from zero arrives.
 
         Columns that agree on the training rows give the lasso many optima, which differ on new
         rows. Starting here ends at the one that scikit-learn finds.
         """
-        l1, _ = self._weights()
+        l1, _ = self._penalties()
         if not l1:
             return None
-        return LinearFit(descend(moments, moments.n * l1 / 2, 0.0, sweeps=2000), 0.0)
+        descent = linear_model.Lasso(l1 / 2, precompute=True, max_iter=_SWEEPS, tol=_TOLERANCE)
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            return LinearFit(descent.fit(X, y, weights).coef_, 0.0)

@@ -9,9 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import blas, lapack
 
+from robustreg import Moments
 from robustreg_builtin.aliases import Array, Indices
 
 _RANK_TOLERANCE = 1e-11  # share of a column's variance that others must leave unexplained
+_ROUNDING = 1e-13  # of a mean, which leaves a constant column this much relative spread
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,11 @@ class Hessian:
         inverse = lapack.dtrtri(self.factor, lower=1)[0]
         half = blas.dtrmm(1.0, inverse, vector, lower=1)
         return blas.dtrmm(1.0, inverse, half, lower=1, trans_a=1, overwrite_b=1)
+
+
+def varying_columns(moments: Moments) -> Indices:
+    """The columns that are not constant."""
+    return np.flatnonzero(moments.xx.diagonal() > moments.n * (_ROUNDING * moments.x_mean) ** 2)
 
 
 def solve_ridge(gram: Array, b: Array, l2: float, live: Indices) -> tuple[Array, Hessian]:
