@@ -9,10 +9,15 @@ from annotated_types import Gt, Le, Lt
 from robustreg import Attack, AttackTask, GradientModel, InputError, Moments, Poison, Unsupported
 from robustreg_builtin.aliases import Count, Positive, Rows
 from robustreg_builtin.attacks.flipping import BFlip, InvFlip
-from robustreg_builtin.attacks.gradient.batch import BatchClimb
-from robustreg_builtin.attacks.gradient.goals import TEMPER, Goal, SquaredError, TemperedError
+from robustreg_builtin.attacks.gradient.batch import BatchAscent
+from robustreg_builtin.attacks.gradient.objectives import (
+    TEMPER,
+    Objective,
+    SquaredError,
+    TemperedError,
+)
 from robustreg_builtin.attacks.gradient.problem import Problem
-from robustreg_builtin.attacks.gradient.sequential import SequentialClimb
+from robustreg_builtin.attacks.gradient.sequential import SequentialAscent
 from robustreg_builtin.attacks.gradient.space import Space
 
 _STARTS = {"invflip": InvFlip(), "bflip": BFlip()}
@@ -59,7 +64,7 @@ class GradientAttack(Attack):
         for setting in configurations:
             start = _STARTS[setting.init].poison(task)
             starts[setting] = start.X, start.y
-            climbs[setting] = BatchClimb(
+            climbs[setting] = BatchAscent(
                 problems[setting.objective],
                 space,
                 starts[setting],
@@ -68,11 +73,11 @@ class GradientAttack(Attack):
             )
         has_kink = np.abs(task.model.penalty_gradient(np.full(space.width, 1e-200))).max() > 1e-100
         steps = self.steps or (_SPARSE_STEPS if has_kink else _STEPS)
-        best = _race(climbs, [problem.goal for problem in problems.values()], steps)
+        best = _race(climbs, [problem.objective for problem in problems.values()], steps)
         info: dict[str, Any] = {**best._asdict(), "candidates": len(configurations)}
         if self.schedule == "sequential":
             line_search = best.optimize == "xy", self.eta, self.beta, self.epsilon
-            climb = SequentialClimb(problems[best.objective], task.domain, *line_search)
+            climb = SequentialAscent(problems[best.objective], task.domain, *line_search)
             state, info["sweeps"] = climb.run(starts[best], self.sweeps)
         else:
             climbs[best].run(steps - climbs[best].steps // 2)
@@ -86,7 +91,7 @@ class GradientAttack(Attack):
     ) -> dict[str, Problem]:
         """The problem that each objective stands for."""
         clean = Moments.of(task.X, task.y)
-        goal: Goal
+        goal: Objective
         if self.targets is not None:
             pool = (task.X, task.y) if objective == "train" else (task.X_val, task.y_val)
             goal = SquaredError(Moments.of(*_target_rows(self.targets, pool)))
@@ -102,7 +107,9 @@ class GradientAttack(Attack):
         }
 
 
-def _race(climbs: dict[Configuration, BatchClimb], goals: list[Goal], steps: int) -> Configuration:
+def _race(
+    climbs: dict[Configuration, BatchAscent], goals: list[Objective], steps: int
+) -> Configuration:
     def damage(setting: Configuration) -> float:
         # An objective flatters its own rows, so each climb answers to the other's rows too.
         return sum(goal.value(climbs[setting].best.fit) for goal in goals)

@@ -14,7 +14,7 @@ _SETBACK = 0.02  # a step may lose this share of the objective, which gets it of
 _PATIENCE, _PROGRESS = 45, 0.01  # the climb ends after this many steps with less than this gain
 
 
-class BatchClimb:
+class BatchAscent:
     """Takes turns between a gradient step on the numbers and two ways of switching levels.
 
     Rounding after a small gradient step never changes a category, hence the moves of their own.
@@ -69,7 +69,7 @@ class BatchClimb:
     def _slide(self, gradient: Gradient, size: float) -> _Move:
         numeric, X = self._space.numeric, self._state.X.copy()
         point = np.column_stack([X[:, numeric], self._state.y])
-        slope = np.column_stack([gradient.of_columns(numeric), gradient.lever]) * self._span
+        slope = np.column_stack([gradient.of_columns(numeric), gradient.by_y]) * self._span
         slope[np.where(slope > 0, point >= self._upper, point <= self._lower)] = 0.0
         if not slope.any():  # a flat start, such as a lasso with no coefficient left
             slope = self._rng.normal(size=slope.shape)
@@ -92,10 +92,13 @@ class BatchClimb:
         """Set each of these choices to the level with the steepest gradient."""
         options, X, levels = self._space.options, self._state.X.copy(), self._levels.copy()
         v, w = (np.append(part, 0.0)[options][choices] for part in (gradient.v, gradient.w))
-        slope = gradient.error[rows, None] * v - gradient.lever[rows, None] * w
+        slope = gradient.error[rows, None] * v - gradient.by_y[rows, None] * w
         old, new = levels[rows, choices], options[choices, slope.argmax(axis=1)]
         levels[rows, choices] = new
         for columns, value in ((old, 0.0), (new, 1.0)):
             real = columns < self._space.width
             X[rows[real], columns[real]] = value
         return X, self._state.y, levels
+
+
+BatchClimb = BatchAscent

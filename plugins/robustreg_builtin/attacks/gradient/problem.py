@@ -6,7 +6,7 @@ import numpy as np
 
 from robustreg import GradientModel, LinearFit, Moments
 from robustreg_builtin.aliases import Array
-from robustreg_builtin.attacks.gradient.goals import Goal
+from robustreg_builtin.attacks.gradient.objectives import Objective
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,28 +24,32 @@ class State:
 class Gradient:
     """The objective's gradient for every poison row, as the four vectors that it is made of.
 
-    For row c, ∂W/∂y is ``lever[c]`` and ∂W/∂x is ``error[c]·v − lever[c]·w``.
+    For row c, ∂W/∂y is ``by_y[c]`` and ∂W/∂x is ``error[c]·v − by_y[c]·w``.
     """
 
     error: Array
-    lever: Array
+    by_y: Array
     v: Array
     w: Array
 
+    @property
+    def lever(self) -> Array:
+        return self.by_y
+
     def of_columns(self, columns: np.ndarray | slice) -> Array:
-        return np.outer(self.error, self.v[columns]) - np.outer(self.lever, self.w[columns])
+        return np.outer(self.error, self.v[columns]) - np.outer(self.by_y, self.w[columns])
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Maximise the ``goal``, plus the model's penalty where ``penalised``.
+    """Maximise the ``objective``, plus the model's penalty where ``penalised``.
 
-    No method's cost depends on the number of clean rows or goal rows.
+    No method's cost depends on the number of clean rows or objective rows.
     """
 
     model: GradientModel
     clean: Moments
-    goal: Goal
+    objective: Objective
     penalised: bool = False
 
     def state(self, X: Array, y: Array, near: State | None = None) -> State:
@@ -55,16 +59,16 @@ class Problem:
 
     def value(self, fit: LinearFit) -> float:
         penalty = self.model.penalty(fit.coef_) if self.penalised else 0.0
-        return self.goal.value(fit) + penalty
+        return self.objective.value(fit) + penalty
 
     def gradient(self, state: State) -> Gradient:
         """One adjoint solve serves all rows. See docs/attacks.md for the derivation."""
         moments, w = state.moments, state.fit.coef_
-        by_coef, by_intercept = self.goal.slope(state.fit)
+        by_coef, by_intercept = self.objective.slope(state.fit)
         # The intercept is y_mean − x_mean·w, so it is folded into the derivative in w.
         slope = by_coef - by_intercept * moments.x_mean
         if self.penalised:
             slope += self.model.penalty_gradient(w)
         v = self.model.solve_hessian(state.fit, moments, slope)
-        lever = state.X @ v - moments.x_mean @ v + by_intercept / moments.n
-        return Gradient(state.y - state.fit.predict(state.X), lever, v, w)
+        by_y = state.X @ v - moments.x_mean @ v + by_intercept / moments.n
+        return Gradient(state.y - state.fit.predict(state.X), by_y, v, w)

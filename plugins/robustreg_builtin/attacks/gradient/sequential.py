@@ -12,7 +12,7 @@ _TRIES = 8  # steps without progress, before a row's line search gives up
 
 
 @dataclass(frozen=True)
-class SequentialClimb:
+class SequentialAscent:
     """``eta`` is the step, ``beta`` its decay, and ``epsilon`` the least gain that counts."""
 
     problem: Problem
@@ -39,8 +39,8 @@ class SequentialClimb:
         lower = np.append(domain.lower, domain.y_lower)
         upper = np.append(domain.upper, domain.y_upper)
         point = np.append(state.X[row], state.y[row])
-        error, lever = gradient.error[row], gradient.lever[row]
-        slope = np.append(error * gradient.v - lever * gradient.w, lever * self.move_y)
+        error, by_y = gradient.error[row], gradient.by_y[row]
+        slope = np.append(error * gradient.v - by_y * gradient.w, by_y * self.move_y)
         slope *= upper - lower
         slope[np.where(slope > 0, point >= upper, point <= lower)] = 0.0
         if not slope.any():
