@@ -213,7 +213,16 @@ class Defense(ABC):
 
 
 class Dataset(ABC):
-    """A source of rows. A parameter typed ``Path`` is read relative to the suite file."""
+    """A source of rows. A parameter typed ``Path`` is read relative to the suite file.
+
+    Attributes
+    ----------
+    optional : bool
+        Set it if the data comes with an optional package. Where ``load`` raises
+        ``DataUnavailable``, a suite then skips the trials, with the cure.
+    """
+
+    optional: ClassVar[bool] = False
 
     @abstractmethod
     def load(self) -> Data:

@@ -96,6 +96,7 @@ class RobustRegressor(RegressorMixin, BaseEstimator):
         self.undecided_mask_ = np.zeros(len(y), dtype=bool) if undecided is None else undecided
         self.estimator_, self.info_ = result.predictor, result.info
         kept, scores = result.inlier_mask, result.scores
+        self.has_inlier_mask_ = kept is not None
         self.inlier_mask_ = np.ones(len(y), dtype=bool) if kept is None else kept
         self.row_scores_ = _errors(result, X, y) if scores is None else scores
         self.rejected_share_ = float(np.mean(~self.inlier_mask_))

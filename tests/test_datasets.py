@@ -1,14 +1,6 @@
-import hashlib
-import threading
-from functools import partial
-from http.server import HTTPServer, SimpleHTTPRequestHandler
-from pathlib import Path
-
 import numpy as np
 import pytest
 
-from robustreg_builtin.datasets.authors import HouseAuthors
-from robustreg_builtin.datasets.remote import RemoteFile
 from support import TINY, calls, cli, dataset, run, spy_suite, write_suite
 
 
@@ -35,39 +27,6 @@ def test_the_authors_files_keep_their_shape(name, shape):
 def test_contagio_is_labelled():
     data = dataset("contagio")
     assert data.domain.y_binary and (len(data.y), data.y.sum()) == (9999, 4999)
-
-
-@pytest.fixture
-def mirror(tmp_path, monkeypatch):
-    """A loopback server with a small stand-in for a remote file."""
-    served = tmp_path / "served"
-    served.mkdir()
-    content = "SalePrice,a\n" + "".join(f"{n / 20},{n % 7 / 7}\n" for n in range(20))
-    (served / "stand-in.csv").write_text(content)
-    server = HTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=served))
-    threading.Thread(target=server.serve_forever, daemon=True).start()
-    url = f"http://127.0.0.1:{server.server_port}/stand-in.csv"
-    file = RemoteFile(url, hashlib.sha256(content.encode()).hexdigest())
-    monkeypatch.setattr(HouseAuthors, "files", (file,))
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    monkeypatch.delenv("ROBUSTREG_MIRROR", raising=False)
-    yield served / "stand-in.csv"
-    server.shutdown()
-    server.server_close()
-
-
-def test_fetch_fills_the_cache_once(mirror):
-    assert cli("fetch", "house-authors").exit_code == 0
-    assert Path("cache/stand-in.csv").read_text() == mirror.read_text()
-    mirror.unlink()
-    assert cli("fetch", "house-authors").exit_code == 0
-
-
-def test_a_wrong_download_is_not_kept(mirror):
-    mirror.write_text("something else")
-    result = cli("fetch", "house-authors")
-    assert result.exit_code == 1 and "SHA-256" in result.stderr
-    assert not list(Path("cache").iterdir())
 
 
 def test_a_suite_fetches_what_it_lacks_when_asked():

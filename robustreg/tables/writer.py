@@ -44,14 +44,27 @@ def check_destination(out: Path, source: Path) -> None:
 
 def write_rows(out: Path, header: Row, rows: list[Row], like: Table) -> None:
     """``header`` and ``rows`` start with the columns of ``like``."""
+    if _kind(out) in (".xlsx", ".parquet"):
+        rows = _typed(rows, like)
+    if _kind(out) == ".parquet":
+        header = [*like.sheet.names, *header[len(like.sheet.names) :]]
+    write_cells(out, [header, *rows], like.sheet.delimiter, like.decimal, like.sheet.encoding)
+
+
+def write_cells(
+    out: Path,
+    rows: list[Row],
+    delimiter: str | None = ",",
+    decimal: str = ".",
+    encoding: str = "utf-8",
+) -> None:
+    """Writes ``rows``, the header first, in the format that ``out`` names."""
     if _kind(out) == ".xlsx":
-        content = _workbook([header, *_typed(rows, like)])
+        content = _workbook(rows)
     elif _kind(out) == ".parquet":
-        content = _parquet(
-            [*like.sheet.names, *header[len(like.sheet.names) :]], _typed(rows, like)
-        )
+        content = _parquet(rows[0], rows[1:])
     else:
-        content = _delimited([header, *rows], like, _kind(out))
+        content = _delimited(rows, _kind(out), delimiter or ",", decimal, encoding)
     out.parent.mkdir(parents=True, exist_ok=True)
     with atomic(out) as partial:
         partial.write_bytes(_PACKERS.get(out.suffix.lower(), bytes)(content))
@@ -61,21 +74,20 @@ def _kind(path: Path) -> str:
     return (path.with_suffix("") if path.suffix.lower() in _PACKERS else path).suffix.lower()
 
 
-def _delimited(rows: list[Row], like: Table, kind: str) -> bytes:
+def _delimited(rows: list[Row], kind: str, delimiter: str, decimal: str, encoding: str) -> bytes:
     def text(cell: Any) -> Any:
         if isinstance(cell, bool):
             return str(cell).lower()
         if isinstance(cell, float):
-            return "" if math.isnan(cell) else repr(cell).replace(".", like.decimal)
+            return "" if math.isnan(cell) else repr(cell).replace(".", decimal)
         return spreadsheet_safe(cell)
 
-    delimiter = like.sheet.delimiter or ","
     if kind == ".tsv" or (kind, delimiter) == (".csv", "\t"):
-        delimiter = "\t" if kind == ".tsv" else ";" if like.decimal == "," else ","
+        delimiter = "\t" if kind == ".tsv" else ";" if decimal == "," else ","
     file = io.StringIO()
     csv.writer(file, delimiter=delimiter).writerows(map(text, row) for row in rows)
     # A file that was not plain UTF-8 came from Excel, which needs the mark to read UTF-8.
-    return file.getvalue().encode("utf-8" if like.sheet.encoding == "utf-8" else "utf-8-sig")
+    return file.getvalue().encode("utf-8" if encoding == "utf-8" else "utf-8-sig")
 
 
 def _typed(rows: list[Row], like: Table) -> list[Row]:

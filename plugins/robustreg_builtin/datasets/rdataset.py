@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -24,6 +24,8 @@ class RDataset(Dataset):
     drop : list of str
         Columns to leave out, such as those that give the target away.
     """
+
+    optional: ClassVar[bool] = True
 
     package: str
     item: str
