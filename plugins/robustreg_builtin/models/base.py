@@ -86,7 +86,7 @@ class LinearModel(RegressorMixin, BaseEstimator):
 
     def fit_moments(self, moments: Moments, start: LinearFit | None = None) -> LinearFit:
         """The fit to the rows that ``moments`` sum up. A nearby ``start`` saves time."""
-        l1, l2 = (moments.n / 2 * weight for weight in self._penalties())
+        l1, l2 = (moments.n / 2 * weight for weight in self.penalty_weights())
         live = varying_columns(moments)
         if l1:
             guess = None if start is None else start.coef_
@@ -97,12 +97,12 @@ class LinearModel(RegressorMixin, BaseEstimator):
 
     def penalty(self, coef: Array) -> float:
         """The term added to the MSE: λΩ(w)."""
-        l1, l2 = self._penalties()
+        l1, l2 = self.penalty_weights()
         return float(l1 * np.abs(coef).sum() + l2 / 2 * (coef @ coef))
 
     def penalty_gradient(self, coef: Array) -> Array:
         """The gradient of ``penalty``."""
-        l1, l2 = self._penalties()
+        l1, l2 = self.penalty_weights()
         return l1 * np.sign(coef) + l2 * coef
 
     def solve_hessian(self, fit: LinearFit, moments: Moments, vector: Array) -> Array:
@@ -114,8 +114,8 @@ class LinearModel(RegressorMixin, BaseEstimator):
     def _start(self, X: Array, y: Array, weights: Array | None) -> LinearFit | None:
         return None
 
-    def _penalties(self) -> tuple[float, float]:
-        """What multiplies ‖w‖₁ and ½‖w‖²."""
+    def penalty_weights(self) -> tuple[float, float]:
+        """What multiplies ‖w‖₁ and ½‖w‖² in the term that is added to the MSE."""
         if self.needs_tuning:
             raise InputError("lam='cv' needs rows, not moments: call model.tuned(X, y) first.")
         if not (isinstance(self.lam, Real) and 0 <= float(self.lam) < np.inf):

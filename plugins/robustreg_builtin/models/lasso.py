@@ -28,7 +28,7 @@ class Lasso(LinearModel):
         Columns that agree on the training rows give the lasso many optima, which differ on new
         rows. Starting here ends at the one that scikit-learn finds.
         """
-        l1, _ = self._penalties()
+        l1, _ = self.penalty_weights()
         if not l1:
             return None
         descent = linear_model.Lasso(l1 / 2, precompute=True, max_iter=_SWEEPS, tol=_TOLERANCE)
