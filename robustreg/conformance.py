@@ -2,13 +2,13 @@
 
 import pickle
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import cloudpickle
 import numpy as np
 from sklearn.base import clone
 
-from robustreg.api import make_defense, make_model
 from robustreg.contracts import (
     Attack,
     AttackTask,
@@ -24,8 +24,15 @@ from robustreg.data.dataset import Data
 from robustreg.data.moments import Moments
 from robustreg.errors import ContractError
 from robustreg.harness import Defender, checked_data, checked_poison, seeded, tune
+from robustreg.suite.spec import Suite, read_suite, shipped_suites
 
-_RATE, _N_POISON = 0.2, 20
+_RATE, _N_POISON = 0.2, 20  # beside 80 clean rows
+_SEEDS = 5  # runs of a defense that draws at random, of which the median counts
+_SOLVER_TOLERANCE = 0.01  # an iterative fit stops at another point when its rows are reordered
+_STEP = 1e-5  # for finite differences
+# A random defense's errors may differ this much by chance, once a tenth of the response's variance
+# is added to each, so that two tiny errors count as alike.
+_CHANCE_FACTOR, _NEGLIGIBLE_VARIANCE = 5, 0.1
 
 
 def _sample() -> tuple[Data, Rows, Rows]:
@@ -57,8 +64,16 @@ def _same(first: list[Any], second: list[Any], tolerance: float = 0.0) -> bool:
     )
 
 
-def _ridge() -> Model:
-    return make_model("ridge", lam=1e-3)
+@cache
+def _suite() -> Suite:
+    return read_suite(shipped_suites()["conformance"])
+
+
+def _partner(kind: str) -> Any:
+    """The model, or the defense, that the component under test is handed."""
+    entry = _suite().entries(kind)[0]
+    assert entry.component is not None
+    return entry.component.create(entry.parameters)
 
 
 # Each of these runs a component once on arrays that it could write to, and gives its output and
@@ -68,10 +83,12 @@ _Run = Callable[[Any], tuple[list[Any], bool]]
 
 def _attack(attack: Attack) -> tuple[list[Any], bool]:
     data, train, validation = _sample()
-    defense = Defender(make_defense("trim"), _ridge(), _RATE, 0) if attack.adaptive else None
+    defense = (
+        Defender(_partner("defense"), _partner("model"), _RATE, 0) if attack.adaptive else None
+    )
     rng = np.random.default_rng(0)
     made = attack.poison(
-        AttackTask(*train, *validation, _ridge(), data.domain, _N_POISON, rng, defense)
+        AttackTask(*train, *validation, _partner("model"), data.domain, _N_POISON, rng, defense)
     )
     fresh, *parts = _sample()
     made = checked_poison(made, type(attack).__name__, fresh.domain, _N_POISON)
@@ -83,10 +100,10 @@ def _attack(attack: Attack) -> tuple[list[Any], bool]:
 
 def _defense(defense: Defense) -> tuple[list[Any], bool]:
     rows = _poisoned()
-    result = defense.fit(DefenseTask(*rows, _ridge(), _RATE, np.random.default_rng(0)))
+    result = defense.fit(DefenseTask(*rows, _partner("model"), _RATE, np.random.default_rng(0)))
     intact = _same(list(rows), list(_poisoned()))
     if intact:  # the host's own checks, which hand over read-only rows
-        result = Defender(defense, _ridge(), _RATE, 0)(*rows)
+        result = Defender(defense, _partner("model"), _RATE, 0)(*rows)
     parts = [part for part in (result.inlier_mask, result.scores) if part is not None]
     return [_predictions(result.predictor), *parts], intact
 
@@ -140,13 +157,10 @@ def _defense_row_order(defense: Defense) -> None:
     found, is_random = [], False
     for order in (forward, forward[::-1], np.random.default_rng(0).permutation(len(y))):
         fits = []
-        for seed in range(5):
+        for seed in range(_SEEDS):
             rng = np.random.default_rng(seed)
-            fits.append(
-                _predictions(
-                    defense.fit(DefenseTask(X[order], y[order], _ridge(), _RATE, rng)).predictor
-                )
-            )
+            task = DefenseTask(X[order], y[order], _partner("model"), _RATE, rng)
+            fits.append(_predictions(defense.fit(task).predictor))
         is_random |= (
             not all(_same([fits[0]], [fit]) for fit in fits)
             or rng.random() != np.random.default_rng(seed).random()
@@ -154,9 +168,10 @@ def _defense_row_order(defense: Defense) -> None:
         found.append(np.array(fits))
     if is_random:
         errors = [
-            np.median(np.mean((fits - y_new) ** 2, axis=1)) + 0.1 * y_new.var() for fits in found
+            np.median(np.mean((fits - y_new) ** 2, axis=1)) + _NEGLIGIBLE_VARIANCE * y_new.var()
+            for fits in found
         ]
-        is_sound = max(errors) < 5 * min(errors)
+        is_sound = max(errors) < _CHANCE_FACTOR * min(errors)
     else:
         is_sound = all(_same([found[0]], [fits], 1e-6) for fits in found)
     _require(is_sound, "Its fit depends on the order of the rows. Choose rows by their content.")
@@ -168,7 +183,9 @@ def _model_row_order(model: Model) -> None:
     X, y = _sample()[1]
     fits = clone(model).fit(X.copy(), y.copy()), clone(model).fit(X[::-1].copy(), y[::-1].copy())
     first, second = map(_predictions, fits)
-    _require(_same([first], [second], 0.01), "Its fit depends on the order of the rows.")
+    _require(
+        _same([first], [second], _SOLVER_TOLERANCE), "Its fit depends on the order of the rows."
+    )
 
 
 def _capabilities(model: Model) -> None:
@@ -183,8 +200,8 @@ def _capabilities(model: Model) -> None:
     )
     if isinstance(model, GradientModel):
         # Raising one response by h moves the coefficients by h·H⁻¹(x − mean).
-        step, centred = 1e-5 * (np.arange(len(y)) == 0), X - moments.x_mean
-        moved = (model.fit_moments(Moments.of(X, y + step), fit).coef_ - fit.coef_) / 1e-5
+        step, centred = _STEP * (np.arange(len(y)) == 0), X - moments.x_mean
+        moved = (model.fit_moments(Moments.of(X, y + step), fit).coef_ - fit.coef_) / _STEP
         solved = model.solve_hessian(fit, moments, centred[0])
         _require(
             _same([centred @ moved], [centred @ solved], 1e-3),
