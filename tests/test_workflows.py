@@ -1,12 +1,19 @@
+import ast
 import csv
+import re
 from pathlib import Path
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from sklearn.dummy import DummyRegressor
 
-from support import cli
+import robustreg
+from robustreg.registry import default_registry
+from robustreg.report.audit import audit_findings
+from robustreg.results import Results, make_frame
+from support import ROOT, cli
 
 RNG = np.random.default_rng(0)
 ROWS = 300
@@ -36,7 +43,7 @@ def test_defend_keeps_the_rows_and_flags_few():
     assert table_command("defend", sep=";", decimal=",").exit_code == 0
     given, written = cells("homes.csv", delimiter=";"), cells("out.csv", delimiter=";")
     assert [row[:5] for row in written] == [[c.replace("=", "'=") for c in row] for row in given]
-    assert written[0][5:] == ["suspect", "score", "prediction"]
+    assert written[0][5:] == ["suspect", "score", "prediction", "reason", "alternative"]
     marked = pd.read_csv("out.csv", sep=";", decimal=",")
     assert marked.suspect.mean() < 0.02 and (marked.prediction - marked.price).std() < 6500
 
@@ -49,6 +56,33 @@ def test_defend_catches_a_coarse_fault_in_full(absurd):
     assert marked.suspect[FAULTY].all() and marked.suspect[~FAULTY].mean() < 0.02
     assert np.sqrt(np.mean((marked.prediction - FRAME.price) ** 2)) < 6500
     assert np.isnan(marked.score[1]) and marked.prediction.notna().all()
+
+
+@pytest.mark.parametrize("defense", ["huber", "chen", "none"])
+def test_a_defense_that_rejects_no_row_gives_no_all_clear(defense):
+    frame = FRAME.assign(price=FRAME.price.mask(FAULTY, 9_999_999))
+    printed = table_command("defend", frame, "--defense", defense).stdout
+    marked = pd.read_csv("out.csv")
+    assert marked.score[FAULTY].min() > marked.score[~FAULTY].max()
+    if defense == "none":
+        assert f"kept {FAULTY.sum()} rows" in printed and "no all-clear" in printed
+    else:
+        assert "names no rows" in printed and (marked.suspect == FAULTY).all()
+
+
+def test_a_reason_has_the_users_units_and_the_lines_of_similar_rows():
+    frame = FRAME.assign(price=FRAME.price.mask(FRAME.index == 7, 12).map("${}".format))
+    frame.loc[9, "area"] = 1e6
+    table_command("defend", frame.assign(reason="sold"))
+    marked = pd.read_csv("out.csv")
+    assert (marked.robustreg_reason.notna() == marked.suspect).all()
+    found = re.match(
+        r"price is \$12 where \$(.*) is expected.*lines (.*)\)", marked.robustreg_reason[7]
+    )
+    assert abs(int(found[1].replace(",", "")) - FRAME.price[7]) < 18_000
+    similar = FRAME.loc[[int(line) - 2 for line in found[2].split(",")]]
+    assert (similar.area - FRAME.area[7]).abs().max() < 15
+    assert "area is 1,000,000 where all kept rows have 40" in marked.robustreg_reason[9]
 
 
 def test_defend_writes_workbooks_and_parquet_without_losing_a_column():
@@ -82,9 +116,18 @@ def test_the_input_is_never_overwritten(command):
     pd.testing.assert_frame_equal(pd.read_csv("homes.csv"), FRAME)
 
 
-def test_audit_answers_in_the_responses_units_and_sees_planted_rows():
+def test_audit_answers_in_the_responses_units_and_takes_a_third_party_defense(monkeypatch):
+    class Median(robustreg.Defense):
+        def fit(self, task):
+            assert task.rate == 0.15
+            return robustreg.Defended(DummyRegressor(strategy="median").fit(task.X, task.y))
+
+    registry = default_registry().copy()
+    registry.add_class(Median, "median")
+    for module in ("api", "workflows.audit"):
+        monkeypatch.setattr(f"robustreg.{module}.default_registry", lambda: registry)
     frame = FRAME.assign(price=FRAME.price.mask(FAULTY, 9_999_999))
-    result = table_command("audit", frame, out="audit")
+    result = table_command("audit", frame, "--defense", "median", "--jobs", 1, out="audit")
     assert result.exit_code == 0 and "look planted" in result.stdout
     assert max(map(len, result.stdout.splitlines())) <= 100
     harm = pd.read_csv("audit/tables/audit-harm.csv")
@@ -92,3 +135,54 @@ def test_audit_answers_in_the_responses_units_and_sees_planted_rows():
     assert harm["clean error"].between(5000, 7000).all()
     assert harm["poisoned error"].is_monotonic_increasing and harm["poisoned error"].max() > 15_000
     assert "holds best" in Path("audit/report.html").read_text()
+    defenses = pd.read_csv("audit/tables/audit-defenses.csv", index_col="defense")
+    assert defenses["clean data"]["median"] == pytest.approx(FRAME.price.std(), rel=0.2)
+
+
+def audit_results(trials, **screening):
+    """Each trial is a defense, an attack, and an RMSE in thousands or None for a failure."""
+    common = {"experiment": "audit", "dataset": "t", "model": "m", "rate": 0.1, "run": 0}
+    common |= {"clean_mse": 1.0, "clean_validation_mse": 1.0, "change_quantiles": [0] * 5}
+    rows = [
+        common
+        | {"defense": defense, "defense_name": defense, "attack": attack}
+        | {"status": "ok" if error else "failed", "n_poison": 9 * (attack != "none")}
+        | dict.fromkeys(["mse", "validation_mse"], error and error**2)
+        for defense, attack, error in trials
+    ]
+    dataset = {"experiment": "audit", "label": "t", "target": "price", "unit": "", "y_span": 1000}
+    screening = {"rows": 1000, "suspect": 0, "planted": False, "examples": []} | screening
+    return Results(make_frame(rows), "", "", 0, {}, [dataset], [], {}, 0, screening)
+
+
+@pytest.mark.parametrize(
+    ("suspect", "words"), [(0, "does not clear"), (1, "may be planted"), (45, "may be planted")]
+)
+def test_audit_never_clears_a_table(suspect, words):
+    assert words in audit_findings(audit_results([("none", "a", 2)], suspect=suspect))[-1]
+
+
+@pytest.mark.parametrize(
+    ("trials", "words"),
+    [
+        (
+            [("x", "a", 2), ("x", "b", 3), ("y", "a", 1), ("y", "b", None)],
+            "is x: an error of 3,000",
+        ),
+        ([("x", "a", 2), ("x", "b", 6)], "No defense that met every attack did better than none"),
+    ],
+)
+def test_audit_recommends_only_what_met_every_attack_and_helped(trials, words):
+    text = " ".join(audit_findings(audit_results([("none", "a", 4), ("none", "b", 5), *trials])))
+    assert words in text and "may do more harm" in text
+
+
+def test_the_host_names_no_algorithm_but_as_a_default_argument():
+    names = {c.name for c in default_registry().components() if c.kind != "dataset"} - {"none"}
+    host = ROOT / "robustreg"
+    for path in [*host.glob("workflows/*.py"), *host.glob("cli/*.py"), host / "conformance.py"]:
+        nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+        defaults = [n.value for n in nodes if isinstance(n, ast.keyword) and n.arg == "default"]
+        defaults += [d for n in nodes if isinstance(n, ast.arguments) for d in n.defaults]
+        texts = {n.value for n in nodes if isinstance(n, ast.Constant) and n not in defaults}
+        assert not texts & names - {"line"}, path  # a line of a file is no attack

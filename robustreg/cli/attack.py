@@ -14,7 +14,11 @@ if TYPE_CHECKING:
 @table_argument
 @out_file_option
 @click.option("--rate", default=0.1, show_default=True, help="The poison's share of all rows.")
-@click.option("--attack", metavar="NAME", help="[default: optp, or hijack with --against]")
+@click.option(
+    "--attack",
+    metavar="NAME",
+    help="[default: optp, or hijack with --against or a model that has no gradient]",
+)
 @click.option("--against", metavar="DEFENSE", help="The defense to get past.")
 @model_option
 @seed_option
@@ -32,24 +36,15 @@ def command(
 
     The file holds the poison alone, in your columns and units.
     """
-    from robustreg.report.table import number, times
     from robustreg.tables.writer import check_destination, write_rows
     from robustreg.workflows.forgery import forge
 
     check_destination(out, path)
-    forgery = forge(table, attack or ("hijack" if against else "optp"), model, against, rate, seed)
+    forgery = forge(table, attack, model, against, rate, seed)
     write_rows(out, table.sheet.header, forgery.rows, table)
     lines = [
         f"Wrote {len(forgery.rows):,} poison rows to {out}",
         f"Error (RMSE) of {model} on your own rows, in the units of {table.response.name!r}:",
+        *forgery.damage(against),
     ]
-    names = {
-        "clean": "without them",
-        "poisoned": "with them",
-        "defended": f"with them and {against}",
-    }
-    for kind, error in forgery.errors.items():
-        clean = forgery.errors["clean"]
-        ratio = f" ({times((error / clean) ** 2)} the MSE)" if clean and kind != "clean" else ""
-        lines.append(f"  {names[kind]}: {number(error, 4)}{ratio}")
     click.echo(printable("\n".join(lines)))

@@ -1,9 +1,14 @@
-"""An audit is a suite, written for the user from the size of their table."""
+"""An audit is a shipped suite, with the user's table and model in place of its own."""
 
-import json
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
-from robustreg.contracts import Dataset
+import numpy as np
+import tomlkit
+
+from robustreg.api import resolve
+from robustreg.contracts import Dataset, GradientModel
 from robustreg.data.dataset import Data
 from robustreg.errors import InputError
 from robustreg.harness import poison_count
@@ -11,32 +16,18 @@ from robustreg.registry import default_registry
 from robustreg.results import Results
 from robustreg.suite.folder import Render
 from robustreg.suite.runner import Options, run
-from robustreg.suite.spec import parse_suite
+from robustreg.suite.spec import Suite, parse_suite, read_suite, shipped_suites
 from robustreg.tables.table import Table
-from robustreg.workflows.screening import screen
+from robustreg.workflows.screening import Screening, screen
 
-RATES = (0.01, 0.05, 0.1)
-MIN_ROWS = 30
-_MOST_ROWS, _MOST_WORK = 5000, 5e7  # a fit costs about rows × columns²
-_ASSUMED_RATE = 0.15  # a real defender does not know the rate, and allows for more
-_SUITE = """\
-seed = {seed}
-runs = {runs}
-
-[[experiment]]
-name = "audit"
-split = {{ train = {train}, validation = {held}, test = {held} }}
-datasets = [{{ name = "audited-table", label = {label} }}]
-models = [{model}]
-attacks = ["none", "flip", "optp", {{ name = "hijack", budget = {budget} }}]
-defenses = [
-    "none",
-    {{ name = "huber", assumed_rate = {assumed} }},
-    {{ name = "trim", assumed_rate = {assumed} }},
-    {{ name = "sieve", assumed_rate = {assumed} }},
-]
-rates = {rates}
-"""
+MIN_ROWS = 30  # six to validate, and six to test
+_DATASET = "audited-table"
+_HELD_OUT_PARTS = 5  # a fifth of the rows validates, and a fifth tests
+# A fit costs about rows × columns². Large tables are sampled, and the dearest get one run less.
+_MOST_ROWS, _LEAST_SAMPLE, _MOST_WORK, _LIGHT_WORK = 5000, 1000, 5e7, 1.25e7
+# Honest tables have outliers too, but hardly any with such a score, in robust standard deviations.
+_GROSS_SCORE, _GROSS_SHARE, _FEWEST_GROSS = 25.0, 0.01, 2
+_EXAMPLES = 10
 
 
 class _Audited(Dataset):
@@ -51,33 +42,113 @@ class _Audited(Dataset):
 
 
 def audit(
-    table: Table, path: Path, model: str, seed: int, options: Options, render: Render
+    table: Table,
+    path: Path,
+    options: Options,
+    render: Render,
+    *,
+    model: str,
+    seed: int,
+    defenses: Sequence[str] = (),
+    suite: Path | None = None,
 ) -> Results:
+    """Run ``suite``, or the shipped one for this kind of model, with ``defenses`` added."""
+    _check_input(table, path, options.out)
+    is_linear = isinstance(resolve("model", model), GradientModel)
+    for name in defenses:
+        resolve("defense", name)  # now, so that a misspelt name does not wait for the screening
+    source = suite or shipped_suites()["audit" if is_linear else "audit-nonlinear"]
+    template = read_suite(source)
+    options.say("Looking for rows that are planted already.")
+    screening = screen(table, model, seed)
+    summary = _summary(screening)
+    # Faulty rows would set the scale and fill the test set, and every figure would be about them.
+    data = table.data(table.answered & ~screening.suspect if summary["planted"] else None)
+    document = _for_model(template, model, defenses)
+    document["seed"] = seed
+    _for_table(document, data, path.name, options)
+    registry = default_registry().copy()
+    registry.add_class(_Audited, _DATASET)
+    spec = parse_suite(tomlkit.dumps(document), source, registry)
+    for entry in spec.entries("dataset"):
+        entry.parameters["data"] = data
+    return run(spec, options, render, name=f"Audit of {path.name}", screening=summary)
+
+
+def _check_input(table: Table, path: Path, out: Path) -> None:
+    source, folder = path.resolve(), out.resolve()
+    if source == folder / "results.csv" or source.match(f"{folder / 'tables'}/*-*.csv"):
+        raise InputError(f"The report in {out} could overwrite {path}. Choose another --out.")
     if (count := int(table.answered.sum())) < MIN_ROWS:
         raise InputError(
             f"{path} has too few rows for an audit: {count}. At least {MIN_ROWS} are needed."
         )
-    screening = screen(table, "sieve", model, 0.25, seed)
-    summary = screening.summary()
-    # Faulty rows would set the scale and fill the test set, and every figure would be about them.
-    data = table.data(table.answered & ~screening.suspect if summary["planted"] else None)
+
+
+def _for_model(template: Suite, model: str, defenses: Sequence[str]) -> Any:
+    """The suite's keys. Its first experiment gets the model and the further defenses.
+
+    A later experiment is a rival, such as the model with another loss, and stays if it names the
+    model.
+    """
+    document: Any = tomlkit.parse(template.text)
+    document.pop("claim", None)  # they are about the suite's own data
+    for at, experiment in reversed(list(enumerate(template.experiments))):
+        document["experiment"][at]["runs"] = experiment.runs
+        if at and any(entry.name != model for entry in experiment.entries["model"]):
+            del document["experiment"][at]
+    first, listed = document["experiment"][0], template.experiments[0].entries["defense"]
+    first["models"] = [model]
+    # A newcomer is told what its rivals are told.
+    rates = [entry.keys.assumed_rate for entry in listed if entry.keys.assumed_rate is not None]
+    told = {"assumed_rate": max(rates)} if rates else {}
+    for name in dict.fromkeys(defenses):
+        if all(entry.label != name for entry in listed):
+            first["defenses"].append(_inline(name=name, **told))
+    return document
+
+
+def _for_table(document: Any, data: Data, label: str, options: Options) -> None:
+    """Give each experiment the table, and a split, rates and runs that suit its size."""
     available, width = data.X.shape
-    rows = min(available, _MOST_ROWS, max(int(_MOST_WORK / width**2), 1000))
-    train = rows - 2 * (rows // 5)
-    rates = [rate for rate in RATES if poison_count(train, rate)]
-    if len(rates) < len(RATES):
+    rows = min(available, _MOST_ROWS, max(int(_MOST_WORK / width**2), _LEAST_SAMPLE))
+    held_out = rows // _HELD_OUT_PARTS
+    train, too_low = rows - 2 * held_out, set()
+    for keys in document["experiment"]:
+        keys["datasets"] = [_inline(name=_DATASET, label=label)]
+        keys["split"] = _inline(train=train, validation=held_out, test=held_out)
+        too_low |= {rate for rate in keys["rates"] if not poison_count(train, rate)}
+        keys["rates"] = [rate for rate in keys["rates"] if rate not in too_low]
+        if not keys["rates"]:
+            raise InputError(f"Every rate is under one row of {train}. Raise the suite's rates.")
+        if rows * width**2 > _LIGHT_WORK:
+            keys["runs"] = max(keys["runs"] - 1, 1)
+    if too_low:
         options.say(
             "The table is so small that the lowest rates are under one row, and are left out."
         )
     if rows < available:
         options.say(f"Each run draws {rows:,} of the {available:,} rows.")
-    work = rows * width**2 / _MOST_WORK
-    sizes = {"train": train, "held": rows // 5, "runs": 3 if work < 0.25 else 2}
-    sizes["budget"] = 30 if work < 1.5 else 15
-    names = {"label": json.dumps(path.name, ensure_ascii=False), "model": json.dumps(model)}
-    text = _SUITE.format(seed=seed, rates=rates, assumed=_ASSUMED_RATE, **sizes, **names)
-    registry = default_registry().copy()
-    registry.add_class(_Audited, "audited-table")
-    suite = parse_suite(text, Path("audit.toml"), registry)
-    suite.entries("dataset")[0].parameters["data"] = data
-    return run(suite, options, render, name=f"Audit of {path.name}", screening=summary)
+
+
+def _inline(**keys: Any) -> Any:
+    table = tomlkit.inline_table()
+    table.update(keys)
+    return table
+
+
+def _summary(screening: Screening) -> dict[str, Any]:
+    """What the report says about the rows as they came, as plain values."""
+    table, ranked = screening.table, screening.ranked
+    rows, gross = int(table.answered.sum()), int(np.sum(screening.scores[ranked] > _GROSS_SCORE))
+    values = table.y, screening.predictions, screening.scores
+    return {
+        "rows": rows,
+        "suspect": len(ranked),
+        "gross": gross,
+        "planted": gross >= max(_GROSS_SHARE * rows, _FEWEST_GROSS),
+        "examples": [
+            [table.sheet.lines[at], *(float(v[at]) for v in values)] for at in ranked[:_EXAMPLES]
+        ],
+        "undecided": list(map(str, screening.slices)),
+    }

@@ -8,12 +8,16 @@ import numpy as np
 from sklearn.base import clone
 
 from robustreg.api import as_seed, poison, resolve
+from robustreg.contracts import GradientModel
 from robustreg.data.arrays import Array
 from robustreg.errors import InputError
 from robustreg.harness import Defender, check_rate, poison_count, seeded, tune
+from robustreg.report.table import number, times
 from robustreg.tables.cells import tidy
 from robustreg.tables.grid import Row
 from robustreg.tables.table import Table
+
+_SERIAL_SHARE = 0.9  # of distinct cells: a column of serial numbers may repeat a few
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,14 +27,35 @@ class Forgery:
     rows: list[Row]
     errors: dict[str, float]
 
+    def damage(self, against: str | None) -> list[str]:
+        """A line for each fit, with its error."""
+        names = {"clean": "without them", "poisoned": "with them"}
+        lines, clean = [], self.errors["clean"]
+        for kind, error in self.errors.items():
+            ratio = f" ({times((error / clean) ** 2)} the MSE)" if clean and kind != "clean" else ""
+            lines.append(
+                f"  {names.get(kind, f'with them and {against}')}: {number(error, 4)}{ratio}"
+            )
+        return lines
+
 
 def forge(
-    table: Table, attack: str, model: str, against: str | None, rate: float, seed: int
+    table: Table,
+    attack: str | None,
+    model: str,
+    against: str | None,
+    rate: float,
+    seed: int,
+    gradient_attack: str = "optp",
+    general_attack: str = "hijack",
 ) -> Forgery:
+    """Without ``attack``, the gradient attack if it can serve, and otherwise the general one."""
     data = table.data()
     if not poison_count(len(data.y), check_rate(rate)):
         raise InputError(f"--rate {rate:g} of {len(data.y)} rows is less than one row. Raise it.")
     learner = tune(seeded(resolve("model", model), seed), data.X, data.y)
+    has_gradient = isinstance(learner, GradientModel) and not against
+    attack = attack or (gradient_attack if has_gradient else general_attack)
     made = poison(
         data.X,
         data.y,
@@ -75,7 +100,7 @@ def _fill_other_columns(rows: list[Row], table: Table, rng: np.random.Generator)
 
 def _next_serials(cells: list[Any], count: int) -> list[Any]:
     parts = [re.fullmatch(r"(\D{0,12})(\d{1,18})", tidy(cell)) for cell in cells if tidy(cell)]
-    if not parts or not all(parts) or len(set(cells)) < 0.9 * len(cells):
+    if not parts or not all(parts) or len(set(cells)) < _SERIAL_SHARE * len(cells):
         return []
     prefix, digits = max((part.groups() for part in parts if part), key=lambda pair: int(pair[1]))
     numbers = range(int(digits) + 1, int(digits) + 1 + count)

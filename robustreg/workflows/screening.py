@@ -1,79 +1,189 @@
-"""Scores every row of a table, and predicts it from the rows that were kept."""
+"""Judges every row of a table with a defense, and says what the verdict rests on."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from scipy.stats import norm
 
 from robustreg.api import resolve
 from robustreg.data.arrays import Array, Mask
 from robustreg.estimator import RobustRegressor
-from robustreg.harness import Defender, check_rate
-from robustreg.tables.cells import fold
+from robustreg.tables import explain
+from robustreg.tables.cells import fold, tidy
+from robustreg.tables.columns import Categorical, Numeric, Scalar
 from robustreg.tables.grid import Row
 from robustreg.tables.table import Table
+from robustreg.workflows.review import Review
 
-COLUMNS = ("suspect", "score", "prediction")
-# Honest tables have outliers too, but few, and hardly any that are gross.
-_GROSS_SCORE, _GROSS_SHARE, _CROWD_SHARE = 25.0, 0.01, 0.05
-_EXAMPLES = 10
+# Renamed as groups: a table with a column "reason" keeps the first three under their own names.
+COLUMNS = (("suspect", "score", "prediction"), ("reason", "alternative"))
+FAR = 5.0  # robust standard deviations: normal noise gets there once in a million rows
+_ABSURD = 20.0  # median absolute deviations: nearer cells cannot squash a column's scale much
+_ROUNDING = 1e-9  # of the response's range: an exact fit's residuals are no noise to judge by
+_SCORE_DIGITS, _PREDICTION_DIGITS = 4, 10
 
 
 @dataclass(frozen=True, eq=False)
 class Screening:
-    """One value for each of the table's rows. A row with no response has no score."""
+    """One value for each of the table's rows. A row with no response has no score.
+
+    ``rejected`` is the defense's own verdict, None if it names no rows. ``answers`` are a
+    person's, by position. ``alternatives`` are the other fit's predictions for undecided rows.
+    """
 
     table: Table
-    suspect: Mask
+    rejected: Mask | None
     scores: Array
     predictions: Array
+    alternatives: Array
+    answers: dict[int, bool | None]
+
+    @cached_property
+    def far(self) -> Mask:
+        """Rows more than ``FAR`` robust standard deviations from the fit, whatever the defense."""
+        errors = np.abs(self.table.y - self.predictions)
+        floor = _ROUNDING * _scale(self.table.y[self.table.answered])[1]
+        return errors > FAR * max(np.nanmedian(errors) / norm.ppf(0.75), floor)
+
+    @cached_property
+    def suspect(self) -> Mask:
+        """A person's answer overrules the defense."""
+        suspect = (self.far if self.rejected is None else self.rejected).copy()
+        for position, is_genuine in self.answers.items():
+            if is_genuine is not None:
+                suspect[position] = not is_genuine
+        return suspect
+
+    @property
+    def ranked(self) -> list[int]:
+        """The positions of the suspect rows, most suspect first."""
+        rows = np.flatnonzero(self.suspect)
+        return list(map(int, rows[np.argsort(-self.scores[rows], kind="stable")]))
+
+    @cached_property
+    def reasons(self) -> dict[int, str]:
+        table = self.table
+        found = explain.reasons(table.X, table.y, self.predictions, self.suspect, _labels(table))
+        for position, is_genuine in self.answers.items():
+            if is_genuine is not None:
+                verdict = f"checked, and {'genuine' if is_genuine else 'not genuine'}"
+                found[position] = "; ".join(filter(None, [verdict, found.get(position)]))
+        return found
+
+    @cached_property
+    def slices(self) -> list[explain.Slice]:
+        undecided, fits = ~np.isnan(self.alternatives), (self.predictions, self.alternatives)
+        return explain.undecided_slices(self.table.X, undecided, *fits, _labels(self.table))
 
     def marked_rows(self) -> tuple[Row, list[Row]]:
         """The user's header and rows, with our columns after them."""
-        sheet, names = self.table.sheet, list(COLUMNS)
-        while {*names} & {fold(name) for name in sheet.header}:
-            names = [f"robustreg_{name}" for name in names]
+        sheet, header = self.table.sheet, list(self.table.sheet.header)
+        for names in map(list, COLUMNS):
+            while {*names} & {fold(name) for name in header}:
+                names = [f"robustreg_{name}" for name in names]
+            header += names
         ours = zip(
-            self.suspect.tolist(), _short(self.scores, 4), _short(self.predictions, 10), strict=True
+            self.suspect.tolist(),
+            _rounded(self.scores, _SCORE_DIGITS),
+            _rounded(self.predictions, _PREDICTION_DIGITS),
+            (self.reasons.get(position, "") for position in range(len(sheet.rows))),
+            _rounded(self.alternatives, _PREDICTION_DIGITS),
+            strict=True,
         )
-        return [*sheet.header, *names], [
-            [*row, *more] for row, more in zip(sheet.rows, ours, strict=True)
-        ]
+        return header, [[*row, *more] for row, more in zip(sheet.rows, ours, strict=True)]
 
-    def summary(self) -> dict[str, Any]:
-        """What an audit reports, as plain values."""
-        rows, suspects = int(self.table.answered.sum()), np.flatnonzero(self.suspect)
-        gross = int((self.scores[suspects] > _GROSS_SCORE).sum())
-        worst = suspects[np.argsort(-self.scores[suspects], kind="stable")[:_EXAMPLES]]
-        values = self.table.y, self.predictions, self.scores
-        return {
-            "rows": rows,
-            "suspect": len(suspects),
-            "gross": gross,
-            "planted": gross >= max(_GROSS_SHARE * rows, 2),
-            "crowded": len(suspects) >= max(_CROWD_SHARE * rows, 5),
-            "examples": [
-                [self.table.sheet.lines[at], *(float(v[at]) for v in values)] for at in worst
-            ],
-        }
-
-
-def screen(table: Table, defense: str, model: str, rate: float, seed: int) -> Screening:
-    # Resolved now, so that a misspelt name does not wait for the first pass.
-    learner, answered = resolve("model", model), table.answered
-    estimator = RobustRegressor(resolve("defense", defense), learner, rate, seed)
-    # One absurd cell would squash its column, so the scale comes from the rows that a first pass
-    # keeps. That pass is indifferent to units.
-    first = Defender(resolve("defense", "sieve"), resolve("model", "ols"), check_rate(rate), seed)
-    sound = answered.copy()
-    sound[answered] = first(table.X[answered], table.y[answered]).inlier_mask
-    scale = table.data(sound)
-    X, y = scale.encoded(table.X, table.y)
-    estimator.fit(X[answered], y[answered])
-    suspect, scores = np.zeros(len(y), dtype=bool), np.full(len(y), np.nan)
-    suspect[answered], scores[answered] = ~estimator.inlier_mask_, estimator.row_scores_
-    return Screening(table, suspect, scores, scale.original_y(estimator.predict(X)))
+    def caveats(self, defense: str) -> list[str]:
+        """What a reader of the count of suspect rows alone would get wrong."""
+        far = f"more than {FAR:g} robust standard deviations from its fit"
+        count, found = int(self.suspect.sum()), []
+        if self.rejected is None:
+            found.append(f"{defense} names no rows, and only scores them. Suspect are those {far}.")
+        elif (kept := int((self.far & ~self.suspect).sum())) > count:
+            found.append(f"{defense} kept {kept:,} rows that lie {far}. Sort by score to see them.")
+        elif (gross := int((self.far & self.suspect).sum())) < count / 2:
+            found.append(
+                f"Only {gross:,} of the rows that {defense} rejected lie {far}. The others may "
+                "well be honest: read their reasons."
+            )
+        judged = {at: answer for at, answer in self.answers.items() if answer is not None}
+        rejected = np.zeros_like(self.far) if self.rejected is None else self.rejected
+        if unheeded := sum(bool(rejected[at]) == answer for at, answer in judged.items()):
+            found.append(
+                f"{defense} went against {unheeded} of the answers. The column of suspects follows "
+                "the answers, and the predictions do not."
+            )
+        if not count:
+            found.append("That is no all-clear: poison that stays near the fit is not flagged.")
+        return found
 
 
-def _short(values: Array, digits: int) -> list[float]:
+def screen(
+    table: Table,
+    model: str,
+    seed: int,
+    defense: str = "sieve",
+    rate: float = 0.25,
+    review: Review | None = None,
+) -> Screening:
+    """Fit the defense to the rows that have a response, with ``review`` to answer its questions."""
+    rows = np.flatnonzero(table.answered)
+    x_offset, x_span = np.transpose([_scale(column) for column in table.X[rows].T])
+    y_offset, y_span = _scale(table.y[rows])
+    X, y = (table.X - x_offset) / x_span, (table.y - y_offset) / y_span
+    answers = review.sheet.answers if review else {}
+    left = review.left if review else 0
+    fit = RobustRegressor(resolve("defense", defense), resolve("model", model), rate, seed, left)
+    fit.fit(
+        X[rows],
+        y[rows],
+        verify=(lambda at: review.verify(int(rows[at]))) if review and left else None,
+        answers={int(np.searchsorted(rows, at)): answer for at, answer in answers.items()},
+    )
+    rejected, (scores, alternatives) = np.zeros(len(y), dtype=bool), np.full((2, len(y)), np.nan)
+    rejected[rows], scores[rows] = ~fit.inlier_mask_, fit.row_scores_
+    if fit.alternative_ is not None and len(undecided := rows[fit.undecided_mask_]):
+        alternatives[undecided] = y_offset + y_span * np.ravel(
+            fit.alternative_.predict(X[undecided])
+        )
+    predictions = y_offset + y_span * np.ravel(fit.predict(X))
+    verdict = rejected if fit.has_inlier_mask_ else None
+    return Screening(table, verdict, scores, predictions, alternatives, dict(answers))
+
+
+def _scale(values: Array) -> tuple[float, float]:
+    """The offset and span that bring all but absurd values into [0, 1].
+
+    One absurd cell would otherwise squash its column, and a penalty would then ignore the column.
+    """
+    for sample in (values, np.unique(values)):  # a column may hold one value in most rows
+        centre = np.median(sample)
+        if spread := np.median(np.abs(sample - centre)):
+            ordinary = values[np.abs(values - centre) <= _ABSURD * spread]
+            return float(ordinary.min()), float(np.ptp(ordinary)) or float(spread)
+    return 0.0, 1.0
+
+
+def _labels(table: Table) -> explain.Labels:
+    def number(column: Scalar, value: float) -> str:
+        text = explain.number_text(value, table.decimal)
+        return f"{column.prefix}{text}{column.suffix}" if isinstance(column, Numeric) else text
+
+    def nearest_cell(column: Scalar, value: float) -> str:
+        return tidy(column.decode(np.array([[value]]))[0][0])
+
+    formats: dict[str, Callable[[float], Any]] = {
+        column.name: partial(number if isinstance(column, Numeric) else nearest_cell, column)
+        for column in table.features
+        if not isinstance(column, Categorical)
+    }
+    # A prediction of a yes/no column lies between the two, and stays a number.
+    formats[table.response.name] = partial(number, table.response)
+    names = [name for column in table.features for name in column.feature_names]
+    return explain.Labels(names, table.response.name, formats, table.sheet.lines, "line")
+
+
+def _rounded(values: Array, digits: int) -> list[float]:
     return [float(f"{value:.{digits}g}") for value in values]

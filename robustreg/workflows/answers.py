@@ -1,0 +1,182 @@
+"""The sheet of rows to check, and of the answers that a person gave."""
+
+import hashlib
+import json
+import math
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from robustreg.errors import InputError
+from robustreg.tables.cells import fold, parse_number, parse_truth, tidy
+from robustreg.tables.grid import Row, read_grid
+from robustreg.tables.options import ReadOptions
+from robustreg.tables.sheet import lines_text
+from robustreg.tables.table import Table
+from robustreg.tables.writer import write_cells
+
+ANSWER, LINE, KEY = OURS = ("genuine?", "table line", "row key")
+_WORDS = {True: "yes", False: "no", None: "skip"}
+_KEY_DIGITS = 16  # two of a billion rows would hardly share a key
+_EXACT_DIGITS = 15  # a longer number is a code, of which a float would lose the end
+_SAVED_PRECISION = 1e-6  # a spreadsheet may round a number when it saves
+
+
+def parse_answer(cell: Any) -> bool | None:
+    """True for yes, False for no and None for skip. Any other text is a ``ValueError``."""
+    if fold(cell) in ("s", "skip", "?"):
+        return None
+    if (truth := parse_truth(cell)) is None:
+        raise ValueError(cell)
+    return bool(truth)
+
+
+class AnswerSheet:
+    """A file with a line for each row that was asked about. ``answers`` are by table position.
+
+    An answer finds its row by a digest of the row's cells, so the sheet and the table may both be
+    sorted, and an answer never applies to a row that has changed. Lines that find no row stay in
+    the file, as do the user's own columns, and ``notes`` tell of them.
+    """
+
+    def __init__(self, path: Path, table: Table) -> None:
+        self.path, self.table = path, table
+        self.answers: dict[int, bool | None] = {}
+        self.notes: list[str] = []
+        self._entries: dict[int, list[Row]] = {}
+        everything = [name for name in table.sheet.names if fold(name) not in OURS]
+        self._header: Row = [*OURS, *everything]
+        self._rows: list[Row] = []
+        self._delimiter, self._encoding = table.sheet.delimiter or ",", table.sheet.encoding
+        lines = self._read() if path.exists() else []
+        self._columns = {fold(name): at for at, name in enumerate(self._header)}
+        # Keys cover the columns that the sheet shows, so the table may gain others.
+        shown = [name for name in everything if fold(name) in self._columns]
+        self._keys = _keys(table, shown or everything)
+        positions = {key: at for at, key in enumerate(self._keys)}
+        if shown != everything:  # or the sheet has lost some
+            positions |= {key: at for at, key in enumerate(_keys(table, everything))}
+        self._match(lines, positions)
+
+    @property
+    def waiting(self) -> list[int]:
+        """The rows that are in the sheet without an answer."""
+        return [position for position in self._entries if position not in self.answers]
+
+    def add(self, position: int) -> None:
+        """Put a row of the table into the sheet, to be answered."""
+        if position in self._entries:
+            return
+        sheet = self.table.sheet
+        cells = dict(zip(map(fold, sheet.names), sheet.rows[position], strict=True))
+        cells |= {ANSWER: "", LINE: sheet.lines[position], KEY: self._keys[position]}
+        self._entries[position] = [[cells.get(fold(name), "") for name in self._header]]
+        self._rows += self._entries[position]
+        self._save()
+
+    def record(self, position: int, answer: bool | None) -> None:
+        """Save the answer about a row that was added."""
+        self.answers[position] = answer
+        for row in self._entries[position]:
+            row[self._columns[ANSWER]] = _WORDS[answer]
+        self._save()
+
+    def _save(self) -> None:
+        rows = [self._header, *self._rows]
+        write_cells(self.path, rows, self._delimiter, self.table.decimal, self._encoding)
+
+    def _read(self) -> list[int]:
+        def is_header(row: Row) -> bool:
+            return {ANSWER, KEY} <= set(map(fold, row))
+
+        try:
+            grid = read_grid(self.path, ReadOptions(), is_header)
+        except InputError as error:
+            raise InputError(f"{self.path}: {error}") from None
+        filled = [at for at, row in enumerate(grid.rows) if any(map(tidy, row))]
+        top = next((at for at in filled if is_header(grid.rows[at])), None)
+        if top is None:
+            raise InputError(
+                f"{self.path} is no sheet of answers: it needs the columns {ANSWER!r} and {KEY!r}. "
+                "Restore them, or name another file with --answers."
+            )
+        filled.remove(top)  # a sort may have moved the header down
+        width = max(map(len, grid.rows))
+        self._header, *self._rows = (
+            [*grid.rows[at], *[""] * (width - len(grid.rows[at]))] for at in (top, *filled)
+        )
+        self._delimiter, self._encoding = grid.delimiter or ",", grid.encoding
+        return [grid.lines[at] for at in filled]
+
+    def _match(self, lines: list[int], positions: dict[str, int]) -> None:
+        lost, altered, sources = [], [], dict[int, int]()
+        for line, row in zip(lines, self._rows, strict=True):
+            cell = row[self._columns[ANSWER]]
+            position = positions.get(fold(row[self._columns[KEY]]))
+            if position is None or not self.table.answered[position]:
+                lost += [line] * bool(tidy(cell))
+                continue
+            if not self._shows_response(row, position):
+                altered += [line] * bool(tidy(cell))
+                continue
+            self._entries.setdefault(position, []).append(row)
+            if LINE in self._columns:
+                row[self._columns[LINE]] = self.table.sheet.lines[position]
+            if tidy(cell):
+                answer, first = self._parsed(cell, line), sources.setdefault(position, line)
+                if self.answers.setdefault(position, answer) != answer:
+                    raise InputError(
+                        f"{self.path}: lines {first} and {line} give different answers about the "
+                        "same row. Remove one."
+                    )
+        if lost:
+            self.notes.append(
+                f"{self.path}, {lines_text(lost)}: not used, as the row has changed or is no "
+                "longer in the table."
+            )
+        if altered:
+            self.notes.append(
+                f"{self.path}, {lines_text(altered)}: not used, as {self.table.response.name!r} "
+                "differs from the table's. Was the sheet edited, or sorted without all its columns?"
+            )
+
+    def _parsed(self, cell: Any, line: int) -> bool | None:
+        try:
+            return parse_answer(cell)
+        except ValueError:
+            raise InputError(
+                f"{self.path}: line {line} has {tidy(cell)!r} under {ANSWER!r}. Write yes, no or "
+                "skip, or leave it empty."
+            ) from None
+
+    def _shows_response(self, row: Row, position: int) -> bool:
+        """Whether the person saw, beside this key, the response of the row that it stands for."""
+        column = self._columns.get(fold(self.table.response.name))
+        if column is None or not (seen := parse_number(row[column])):
+            return True
+        return any(
+            value is not None
+            and math.isclose(value, self.table.y[position], rel_tol=_SAVED_PRECISION)
+            for value in (seen.with_point, seen.with_comma)
+        )
+
+
+def _keys(table: Table, names: list[str]) -> list[str]:
+    """A digest of each row's cells in these columns. Copies of a row are numbered."""
+
+    def plain(cell: Any) -> Any:
+        """The same for 1.50 and 1.5, since saving the table again may change one to the other."""
+        number = parse_number(cell)
+        if number is None or (value := number.value(table.decimal)) is None:
+            return tidy(cell)
+        return tidy(cell) if abs(value) >= 10**_EXACT_DIGITS else [value, number.unit]
+
+    columns = [table.sheet.names.index(name) for name in sorted(names, key=fold)]
+    keys, copies = [], Counter[str]()
+    for row in table.sheet.rows:
+        content = json.dumps([plain(row[at]) for at in columns]).encode()
+        # The letter keeps a spreadsheet from reading the digest as a number.
+        key = f"r{hashlib.sha256(content).hexdigest()[:_KEY_DIGITS]}"
+        copies[key] += 1
+        keys.append(key if copies[key] == 1 else f"{key}-{copies[key]}")
+    return keys
