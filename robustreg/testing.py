@@ -17,7 +17,17 @@ __all__ = ["Outcome", "check", "run_checks"]
 
 @dataclass(frozen=True)
 class Outcome:
-    """How one check went. ``reason`` says why it failed or was skipped."""
+    """How one check went.
+
+    Parameters
+    ----------
+    check : str
+        The check's name.
+    status : {"ok", "failed", "skipped"}
+        A check is skipped if the component declines it.
+    reason : str
+        Why it failed or was skipped.
+    """
 
     check: str
     status: Literal["ok", "failed", "skipped"]
@@ -25,7 +35,17 @@ class Outcome:
 
 
 def run_checks(component: Any) -> list[Outcome]:
-    """Every check's outcome for a model, attack, defense or data set: a class or an instance."""
+    """Run every check that applies to a component.
+
+    Parameters
+    ----------
+    component : class or instance
+        A model, attack, defense or data set. A class is made with its default parameters.
+
+    Returns
+    -------
+    list of Outcome
+    """
     is_class = isinstance(component, type)
     kind = kind_of(component if is_class else type(component))
     if kind is None:
@@ -47,7 +67,18 @@ def run_checks(component: Any) -> list[Outcome]:
 
 
 def check(component: Any) -> None:
-    """Raise ``AssertionError``, naming each broken contract. Declining every check is one."""
+    """Assert that a component keeps its contract.
+
+    Parameters
+    ----------
+    component : class or instance
+        A model, attack, defense or data set. A class is made with its default parameters.
+
+    Raises
+    ------
+    AssertionError
+        Naming each broken contract. Declining every check is one.
+    """
     outcomes = run_checks(component)
     wrong = [each for each in outcomes if each.status == "failed"]
     if wrong or outcomes[0].status == "skipped":

@@ -12,10 +12,28 @@ from robustreg.data.domain import Domain
 
 @dataclass(frozen=True, eq=False)
 class Data:
-    """``X`` and ``y`` in [0, 1], with their domain, their credit and the way back to real units.
+    """An encoded data set, with its domain, its credit and the way back to real units.
 
-    An original value is ``offset + span * value``. ``unit`` is that of the original response.
-    ``notes`` say what the reader and the encoder decided.
+    Parameters
+    ----------
+    X : ndarray of shape (rows, columns)
+        Features in [0, 1].
+    y : ndarray of shape (rows,)
+        Responses in [0, 1].
+    feature_names : tuple of str
+        A name for each column. One-hot columns are named ``group:level``.
+    domain : Domain
+        The rows that a forger could submit, on the same scale.
+    x_offset, x_span : ndarray or float
+        An original value is ``x_offset + x_span * value``.
+    y_offset, y_span : float
+        The same for the response.
+    target, unit : str
+        The name of the response, and its original unit.
+    credit : str
+        Who made the data, and its licence.
+    notes : tuple of str
+        What the reader and the encoder decided.
     """
 
     X: Array
@@ -42,7 +60,23 @@ class Data:
         unit: str = "",
         credit: str = "",
     ) -> "Data":
-        """Scale numeric rows to [0, 1] and infer their domain. 0/1 columns stay as they are."""
+        """Scale numeric rows to [0, 1] and infer their domain. 0/1 columns stay as they are.
+
+        Parameters
+        ----------
+        X : ndarray of shape (rows, columns)
+            Features, in any units.
+        y : ndarray of shape (rows,)
+            Responses, in any units.
+        feature_names : sequence of str, optional
+            By default ``x0``, ``x1`` and so on. 0/1 columns named ``group:level`` form a group.
+        target, unit, credit : str
+            As in ``Data``.
+
+        Returns
+        -------
+        Data
+        """
         X, y = as_rows((X, y), "The data set")
         if feature_names is None:
             feature_names = [f"x{column}" for column in range(X.shape[1])]
@@ -56,13 +90,45 @@ class Data:
         return cls(X, y, tuple(feature_names), domain, *scaling, target, unit, credit)
 
     def encoded(self, X: Array, y: Array) -> Rows:
-        """Rows in the original units, on this data set's scale."""
+        """Put further rows on this data set's scale.
+
+        Parameters
+        ----------
+        X : ndarray of shape (rows, columns)
+            Features, in the original units.
+        y : ndarray of shape (rows,)
+            Responses, in the original units.
+
+        Returns
+        -------
+        X, y : ndarray
+        """
         return (X - self.x_offset) / self.x_span, (y - self.y_offset) / self.y_span
 
     def original_X(self, X: Array) -> Array:
-        """Encoded rows in the original units. Categories stay one-hot."""
+        """Encoded rows in the original units. Categories stay one-hot.
+
+        Parameters
+        ----------
+        X : ndarray of shape (rows, columns)
+            Features on this data set's scale.
+
+        Returns
+        -------
+        ndarray
+        """
         return self.x_offset + self.x_span * np.asarray(X)
 
     def original_y(self, y: Array) -> Array:
-        """Responses or predictions in the original unit."""
+        """Responses or predictions in the original unit.
+
+        Parameters
+        ----------
+        y : ndarray
+            Values on this data set's scale.
+
+        Returns
+        -------
+        ndarray
+        """
         return self.y_offset + self.y_span * np.asarray(y)

@@ -13,7 +13,17 @@ from robustreg.errors import InputError
 
 @dataclass(frozen=True)
 class Group:
-    """One-hot columns: exactly one is 1 where ``required``, and at most one otherwise."""
+    """The one-hot columns of one category.
+
+    Parameters
+    ----------
+    name : str
+        The category's name.
+    columns : tuple of int
+        The positions of its columns.
+    required : bool, default True
+        Whether exactly one column is 1. Otherwise at most one is.
+    """
 
     name: str
     columns: tuple[int, ...]
@@ -22,9 +32,20 @@ class Group:
 
 @dataclass(frozen=True, eq=False)
 class Domain:
-    """Bounds for each column and for y, 0/1 ``flags``, and one-hot ``groups``.
+    """The rows that a forger could submit.
 
-    With ``y_binary`` the response is a label: one of its two bounds and nothing between.
+    Parameters
+    ----------
+    lower, upper : array-like of shape (columns,)
+        The bounds of each column.
+    y_lower, y_upper : float, default 0 and 1
+        The bounds of the response.
+    flags : tuple of int
+        The positions of columns that are 0 or 1, and in no group.
+    groups : tuple of Group
+        The one-hot groups.
+    y_binary : bool, default False
+        Whether the response is a label: one of its two bounds and nothing between.
     """
 
     lower: Array
@@ -52,10 +73,23 @@ class Domain:
         feature_names: Sequence[str] | None = None,
         bounds: tuple[float, float] | None = None,
     ) -> "Domain":
-        """The domain that the rows show. ``bounds`` replaces the observed range of X and of y.
+        """The domain that the rows show.
 
-        0/1 columns named ``group:level`` form a group, unless some row sets several of them.
-        Other 0/1 columns are flags.
+        Parameters
+        ----------
+        X : ndarray of shape (rows, columns)
+            Features.
+        y : ndarray of shape (rows,)
+            Responses.
+        feature_names : sequence of str, optional
+            0/1 columns named ``group:level`` form a group, unless some row sets several of them.
+            Other 0/1 columns are flags.
+        bounds : (float, float), optional
+            Replaces the observed range of every column and of ``y``.
+
+        Returns
+        -------
+        Domain
         """
         lower, upper = X.min(axis=0), X.max(axis=0)
         y_range = float(y.min()), float(y.max())
@@ -81,7 +115,20 @@ class Domain:
         return cls(lower, upper, *y_range, flags, groups, y_binary)
 
     def project(self, X: Array, y: Array) -> tuple[Array, Array]:
-        """The nearest feasible rows, as new arrays. Feasible rows come back unchanged."""
+        """The nearest feasible rows. Feasible rows come back unchanged.
+
+        Parameters
+        ----------
+        X : ndarray of shape (rows, columns)
+            Features.
+        y : ndarray of shape (rows,)
+            Responses.
+
+        Returns
+        -------
+        X, y : ndarray
+            New arrays.
+        """
         X, y = np.asarray(X, dtype=np.float64), np.asarray(y, dtype=np.float64)
         nearest = np.clip(X, self.lower, self.upper)
         flags = list(self.flags)
@@ -100,7 +147,20 @@ class Domain:
         return nearest, np.clip(y, self.y_lower, self.y_upper)
 
     def violation(self, X: Array, y: Array) -> str | None:
-        """Words for the first value that is not feasible, or None where all are."""
+        """Say why rows are not feasible.
+
+        Parameters
+        ----------
+        X : ndarray of shape (rows, columns)
+            Features.
+        y : ndarray of shape (rows,)
+            Responses.
+
+        Returns
+        -------
+        str or None
+            Words for the first value that is not feasible, or None where all are.
+        """
         rows = np.column_stack([X, y])
         nearest = np.column_stack(self.project(X, y))
         slack = 1e-9 * np.append(self.upper - self.lower, self.y_upper - self.y_lower)

@@ -11,7 +11,21 @@ _BLOCK_ROWS = 4096  # centring copies the rows, so a large table goes a block at
 
 @dataclass(frozen=True, eq=False)
 class Moments:
-    """Row count, means, and sums of centred products: ``xx`` is XᵀX, ``xy`` Xᵀy, ``yy`` yᵀy."""
+    """Row count, means and sums of centred products: all that least squares needs of its rows.
+
+    Parameters
+    ----------
+    n : int
+        The number of rows.
+    x_mean : ndarray of shape (columns,)
+        The mean of each column.
+    y_mean : float
+        The mean response.
+    xx, xy : ndarray
+        XᵀX and Xᵀy of the centred rows.
+    yy : float
+        yᵀy of the centred responses.
+    """
 
     n: int
     x_mean: Array
@@ -22,7 +36,19 @@ class Moments:
 
     @classmethod
     def of(cls, X: Array, y: Array) -> "Moments":
-        """The moments of these rows."""
+        """The moments of these rows.
+
+        Parameters
+        ----------
+        X : ndarray of shape (rows, columns)
+            Features.
+        y : ndarray of shape (rows,)
+            Responses.
+
+        Returns
+        -------
+        Moments
+        """
         width = X.shape[1]
         moments = cls(0, np.zeros(width), 0.0, np.zeros((width, width)), np.zeros(width), 0.0)
         for start in range(0, len(y), _BLOCK_ROWS):
@@ -31,15 +57,51 @@ class Moments:
         return moments
 
     def add(self, X: Array, y: Array) -> "Moments":
-        """The moments with these rows as well. The cost does not depend on ``n``."""
+        """The moments with these rows as well. The cost does not depend on ``n``.
+
+        Parameters
+        ----------
+        X : ndarray of shape (rows, columns)
+            Features.
+        y : ndarray of shape (rows,)
+            Responses.
+
+        Returns
+        -------
+        Moments
+        """
         return self._merge(X, y, 1)
 
     def remove(self, X: Array, y: Array) -> "Moments":
-        """The moments without these rows. At least one row must remain."""
+        """The moments without these rows. At least one row must remain.
+
+        Parameters
+        ----------
+        X : ndarray of shape (rows, columns)
+            Features.
+        y : ndarray of shape (rows,)
+            Responses.
+
+        Returns
+        -------
+        Moments
+        """
         return self._merge(X, y, -1)
 
     def mse(self, coef: Array, intercept: float) -> float:
-        """Mean squared error of a linear fit over the rows."""
+        """Mean squared error of a linear fit over the rows.
+
+        Parameters
+        ----------
+        coef : ndarray of shape (columns,)
+            The fit's coefficients.
+        intercept : float
+            Its intercept.
+
+        Returns
+        -------
+        float
+        """
         bias = self.x_mean @ coef + intercept - self.y_mean
         return float((coef @ (self.xx @ coef - 2 * self.xy) + self.yy) / self.n + bias**2)
 
