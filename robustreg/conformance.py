@@ -1,8 +1,10 @@
 """The checks behind ``robustreg.testing``. Each raises ``ContractError`` where it finds a fault."""
 
 import pickle
+import re
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import cloudpickle
@@ -18,15 +20,18 @@ from robustreg.contracts import (
     GradientModel,
     Model,
     MomentModel,
+    Questions,
 )
 from robustreg.data.arrays import Array, Rows
 from robustreg.data.dataset import Data
 from robustreg.data.moments import Moments
-from robustreg.errors import ContractError
+from robustreg.errors import ContractError, InputError, suggest
 from robustreg.harness import Defender, checked_data, checked_poison, seeded, tune
+from robustreg.registry import Component, default_registry
 from robustreg.suite.spec import Suite, read_suite, shipped_suites
 
 _RATE, _N_POISON = 0.2, 20  # beside 80 clean rows
+_QUESTIONS = 2  # so few that a defense which never looks at its limit goes past it
 _SEEDS = 5  # runs of a defense that draws at random, of which the median counts
 _SOLVER_TOLERANCE = 0.01  # an iterative fit stops at another point when its rows are reordered
 _STEP = 1e-5  # for finite differences
@@ -177,6 +182,26 @@ def _defense_row_order(defense: Defense) -> None:
     _require(is_sound, "Its fit depends on the order of the rows. Choose rows by their content.")
 
 
+def _defense_questions(defense: Defense) -> None:
+    """It stays within its limit, and copes with a person who skips every row."""
+    X, y = _poisoned()
+    for verify in (lambda row: row < len(y) - _N_POISON, lambda row: None):
+        defender = Defender(defense, _partner("model"), _RATE, 0)
+        _predictions(defender(X, y, Questions(verify, _QUESTIONS)).predictor)
+
+
+def _defense_weights(defense: Defense) -> None:
+    if not defense.weighted:
+        return
+    X, y = _sample()[1]
+    defender = Defender(defense, _partner("model"), _RATE, 0)
+    even, uneven = (
+        _predictions(defender(X, y, sample_weight=weights).predictor)
+        for weights in (np.ones(len(y)), np.resize([0.1, 1.9], len(y)))
+    )
+    _require(not _same([even], [uneven]), "It sets weighted, but ignores task.sample_weight.")
+
+
 def _model_row_order(model: Model) -> None:
     if any(name.endswith("random_state") for name in model.get_params()):
         return  # its draws follow the rows
@@ -211,7 +236,41 @@ def _capabilities(model: Model) -> None:
 
 CHECKS: dict[str, dict[str, Callable[[Any], Any]]] = {
     "attack": _common(_attack),
-    "defense": _common(_defense) | {"row order": _defense_row_order},
+    "defense": _common(_defense)
+    | {
+        "row order": _defense_row_order,
+        "questions": _defense_questions,
+        "weights": _defense_weights,
+    },
     "model": _common(_model) | {"row order": _model_row_order, "capabilities": _capabilities},
     "dataset": _common(_dataset, has_inputs=False),
 }
+
+
+def find_components(name: str) -> tuple[list[Component], list[str]]:
+    """The components that ``name`` stands for, and what the registry holds against them."""
+
+    def plain(text: str) -> str:
+        return re.sub(r"[-_.]+", "-", text).lower().removeprefix("robustreg-")
+
+    registry = default_registry().copy()
+    if name.endswith(".py"):
+        name = registry.load_file(Path(name).resolve()).path.name
+    everything = registry.components()
+    found = [
+        c
+        for c in everything
+        if plain(name) in map(plain, (c.package, c.cls.__module__.partition(".")[0]))
+    ]
+    found = found or [c for c in everything if c.name == name]
+    problems = [
+        p
+        for p in registry.problems
+        if plain(name) in map(plain, re.findall(r"\w[\w.-]*\w", p.partition(":")[0]))
+    ]
+    if not found and not problems:
+        known = [text for c in everything for text in (c.package, c.name)]
+        raise InputError(
+            f"No installed plugin or component is called {name!r}. {suggest(name, known)}"
+        )
+    return found, problems

@@ -33,8 +33,8 @@ def attack(make):
     return type("Faulty", (robustreg.Attack,), {"poison": lambda self, task: make(task)})()
 
 
-def defense(make):
-    return type("Faulty", (robustreg.Defense,), {"fit": lambda self, task: make(task)})()
+def defense(make, **traits):
+    return type("Faulty", (robustreg.Defense,), {"fit": lambda self, task: make(task), **traits})()
 
 
 def copies(task, rng=None):
@@ -48,6 +48,15 @@ def fit_first(task):
 
 def fit_all(task):
     return Defended(task.model.fit(task.X, task.y))
+
+
+def asks(count, use=bool):
+    def fit(task):
+        for row in range(count if task.questions else 0):
+            use(task.questions.ask(row))
+        return fit_all(task)
+
+    return fit
 
 
 def locked(component):
@@ -83,6 +92,9 @@ class Drifts(robustreg.Dataset):
         (defense(fit_first), "row order", "order"),
         (defense(lambda task: task.rng.random() and fit_first(task)), "row order", "order"),
         (defense(lambda task: Defended(fit_all(task).predictor, [True])), "output", "inlier_mask"),
+        (defense(asks(3)), "questions", "too many"),
+        (defense(asks(1, use=int)), "questions", "NoneType"),
+        (defense(fit_all, weighted=True), "weights", "ignores"),
         (WrongHessian(), "capabilities", "finite differences"),
         (Overwrites(), "inputs unchanged", "changed"),
         (Drifts(), "same seed", "differ"),
@@ -122,7 +134,8 @@ def test_plugins_that_are_broken_doubled_or_classes(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     registry = Registry()
     registry.load_entry_points()
-    monkeypatch.setattr("robustreg.registry.default_registry", lambda: registry)
+    for module in ("registry", "conformance"):
+        monkeypatch.setattr(f"robustreg.{module}.default_registry", lambda: registry)
     assert [registry.find("defense", n).package for n in ("twice", "single")] == ["doubled", "lone"]
     with pytest.raises(robustreg.InputError, match="rival and robustreg"):
         registry.find("defense", "huber")

@@ -1,15 +1,9 @@
-import re
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
-from robustreg.errors import InputError, suggest
 from robustreg.output import printable, say
-
-if TYPE_CHECKING:
-    from robustreg.registry import Component
 
 
 @click.group("plugin")
@@ -40,9 +34,10 @@ def check(name: str) -> None:
 
     NAME is an installed package, one component, or a .py file.
     """
+    from robustreg.conformance import find_components
     from robustreg.testing import run_checks
 
-    components, problems = _find(name)
+    components, problems = find_components(name)
     for problem in problems:
         click.echo(printable(f"FAILED  {problem}"))
     failed = bool(problems)
@@ -56,33 +51,3 @@ def check(name: str) -> None:
                 status = "FAILED " if outcome.status == "failed" else outcome.status
                 click.echo(printable(f"{status} {title}, {outcome.check}: {outcome.reason}"))
     sys.exit(1 if failed else 0)
-
-
-def _find(name: str) -> tuple[list["Component"], list[str]]:
-    """The components that ``name`` stands for, and what the registry holds against them."""
-    from robustreg.registry import default_registry
-
-    def plain(text: str) -> str:
-        return re.sub(r"[-_.]+", "-", text).lower().removeprefix("robustreg-")
-
-    registry = default_registry().copy()
-    if name.endswith(".py"):
-        name = registry.load_file(Path(name).resolve()).path.name
-    everything = registry.components()
-    found = [
-        c
-        for c in everything
-        if plain(name) in map(plain, (c.package, c.cls.__module__.partition(".")[0]))
-    ]
-    found = found or [c for c in everything if c.name == name]
-    problems = [
-        p
-        for p in registry.problems
-        if plain(name) in map(plain, re.findall(r"\w[\w.-]*\w", p.partition(":")[0]))
-    ]
-    if not found and not problems:
-        known = [text for c in everything for text in (c.package, c.name)]
-        raise InputError(
-            f"No installed plugin or component is called {name!r}. {suggest(name, known)}"
-        )
-    return found, problems
