@@ -1,61 +1,74 @@
 """The adaptive attack: a search over poison sets, each judged by running the defense on it."""
 
-from dataclasses import dataclass, replace
-from typing import Annotated, ClassVar
+from dataclasses import dataclass
+from itertools import islice
+from typing import ClassVar
 
-from annotated_types import Ge
-
-from robustreg import Attack, AttackTask, GradientModel, Poison, Unsupported
-from robustreg_builtin.attacks.flip import Flip
-from robustreg_builtin.attacks.flipping import BFlip
-from robustreg_builtin.attacks.hijack.recipes import Kitchen
+from robustreg import Attack, AttackTask, Poison, Unsupported
+from robustreg_builtin.aliases import Count
+from robustreg_builtin.attacks.clean_fit import CleanFit
+from robustreg_builtin.attacks.hijack.mutation import mutated, random_slice
 from robustreg_builtin.attacks.hijack.refine import Refiner
 from robustreg_builtin.attacks.hijack.search import Search
-from robustreg_builtin.attacks.optp import OptP
-from robustreg_builtin.attacks.statp import StatP
-from robustreg_builtin.models.ridge import Ridge
+from robustreg_builtin.attacks.hijack.starts import blind_starts, named_starts
 
-# Shares of the budget by which each stage ends. Refinement takes the rest.
-_TAKEOVERS, _SHIFTS, _RANDOM, _VARIED = 0.16, 0.24, 0.4, 0.65
+LINEAR_BUDGET = 200  # all the starts, and twice as many fits again for the search
+GENERAL_BUDGET = 40  # a fit of trees or of a network costs about a hundred linear ones
+_START_SHARE = 0.5  # a small budget leaves out blind sets rather than the search
+# The shares of the search at which random slices, then their mutations, end. Refinement follows.
+_RANDOM_END, _MUTATION_END = 0.2, 0.55
 
 
 @dataclass(frozen=True)
 class Hijack(Attack):
-    """Knows the defense: takes over slices, hides under thresholds, and climbs through kept rows.
+    """Knows the defense: takes over slices, hides under thresholds, and refines what gets through.
 
-    ``budget`` is the most times that the defense is fitted. Damage is measured on the validation
-    rows. The search starts from OptP's poison, and keeps it unless it finds clearly better.
+    It first tries the attacks that ignore the defense, each exactly as it would be alone, and
+    returns nothing with a lower validation MSE than the best of those tried.
+
+    Parameters
+    ----------
+    budget : int, optional
+        The most times that the defense is fitted. By default 200 for a linear model, and 40 for
+        any other.
     """
 
     adaptive: ClassVar[bool] = True
 
-    budget: Annotated[int, Ge(1)] = 150
+    budget: Count | None = None
 
     def poison(self, task: AttackTask) -> Poison:
         if task.defense is None:
             raise Unsupported("hijack aims at a defense. Name one, such as against='trim'.")
-        search = Search(task, self.budget)
-        # A model without gradients is climbed through a stand-in. The defense still fits its own.
-        linear = task.model
-        if not isinstance(linear, GradientModel):
-            linear = Ridge().tuned(task.X, task.y)
-        # First, so that the generator gives the very rows that `optp` alone would make.
-        first = search.judge(OptP().poison(replace(task, model=linear)), "optp")
-        kitchen, refiner = Kitchen(task, linear), Refiner(task, linear)
-        for recipes, until in ((kitchen.takeovers(), _TAKEOVERS), (kitchen.shifts(), _SHIFTS)):
-            for recipe in recipes:
-                if search.spent < until:
-                    search.judge(kitchen.cook(recipe), recipe.kind, recipe)
-        for name, attack in {"statp": StatP(), "flip": Flip(), "bflip": BFlip()}.items():
-            if search.spent < 1:
-                search.judge(attack.poison(task), name)
-        while search.spent < _VARIED:
-            parent = search.promising_recipe() if search.spent >= _RANDOM else None
-            recipe = kitchen.vary(parent) if parent else kitchen.invent()
-            search.judge(kitchen.cook(recipe), recipe.kind, recipe)
-        while search.spent < 1:
-            parent_try = search.promising_try()
-            search.judge(refiner.move(parent_try), parent_try.kind, refined=True)
-        best = search.winner(first)
-        info = {"strategy": best.kind, "refined": best.refined, "fits": len(search.tries)}
-        return Poison(best.X, best.y, {**info, "validation_mse": best.mse})
+        fit = CleanFit(task)
+        budget = self.budget or (LINEAR_BUDGET if fit.is_linear else GENERAL_BUDGET)
+        search = Search(task)
+        for start in islice(named_starts(task, fit), budget):
+            search.evaluate(start)
+        for start in islice(
+            blind_starts(task, fit), max(int(_START_SHARE * budget) - search.fits, 0)
+        ):
+            search.evaluate(start)
+        blind, n_starts = search.highest_mse, search.fits
+
+        refiner = Refiner(task, fit)
+        for step in range(n_steps := budget - n_starts):
+            parent = search.select_slice()
+            if step >= _MUTATION_END * n_steps:
+                search.evaluate(refiner.refined(search.select()))
+            elif step >= _RANDOM_END * n_steps and parent:
+                search.evaluate(mutated(parent, task, fit))
+            else:
+                search.evaluate(random_slice(task, fit))
+
+        best = search.best(at_least=blind.mse)
+        info = {
+            "strategy": best.candidate.strategy,
+            "refined": best.candidate.refined,
+            "fits": search.fits,
+            "validation_mse": best.mse,
+            "best_blind": blind.candidate.strategy,
+            "best_blind_validation_mse": blind.mse,
+            "blind_tried": n_starts,
+        }
+        return Poison(best.candidate.X, best.candidate.y, info)

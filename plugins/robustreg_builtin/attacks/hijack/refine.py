@@ -1,70 +1,98 @@
 """Gradient refinement: moves the poison as if the defense would keep the same clean rows."""
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 
-from robustreg import AttackTask, GradientModel, Moments, Poison
-from robustreg_builtin.aliases import Array, Rows
-from robustreg_builtin.attacks.gradient.batch import BatchClimb
-from robustreg_builtin.attacks.gradient.goals import TEMPER, TemperedError
+from robustreg import AttackTask, Moments
+from robustreg_builtin.aliases import Array, Mask, Rows
+from robustreg_builtin.attacks.clean_fit import CleanFit
+from robustreg_builtin.attacks.gradient.batch import BatchAscent
+from robustreg_builtin.attacks.gradient.objectives import TEMPER, TemperedError
 from robustreg_builtin.attacks.gradient.problem import Problem, State
 from robustreg_builtin.attacks.gradient.space import Space
-from robustreg_builtin.attacks.hijack.search import Try
+from robustreg_builtin.attacks.hijack.search import Candidate, Outcome
 from robustreg_builtin.robust import robust_scale
 
-_CLIMB_STEPS = 9
+# The defense's threshold is unknown, so each move draws its size from a range.
+_THRESHOLD_QUANTILES = 0.9, 1.0  # of the residuals that the defense let through
+_PUSH = 0.05, 0.6  # of the threshold
+_POOL = 0.2, 1.5  # how many real rows are copied from, over the number of poison rows
+_MOVING_SHARES = 0.15, 0.4, 1.0  # of the poison that was kept
+_ASCENT_STEPS = 9  # after more, the defense no longer keeps the same rows
+
+
+@dataclass(frozen=True, eq=False)
+class _Linearised:
+    """The linear problem on the rows that the defense kept, around one candidate."""
+
+    candidate: Candidate
+    problem: Problem
+    state: State
+    kept: Mask
+    fitted: Array
+    threshold: float
+
+    def influence(self, X: Array) -> Array:
+        """How much the attacker gains from a higher response at each of these rows."""
+        return self.problem.gradient(replace(self.state, X=X, y=np.zeros(len(X)))).by_y
 
 
 class Refiner:
-    def __init__(self, task: AttackTask, model: GradientModel) -> None:
-        self._task, self._model, self._rng = task, model, task.rng
+    """Makes random moves along the gradient of the linear fit to the kept rows."""
+
+    def __init__(self, task: AttackTask, fit: CleanFit) -> None:
+        self._task, self._model, self._rng = task, fit.linear, task.rng
         self._space, self._clean = Space(task.domain), Moments.of(task.X, task.y)
-        reach = (task.domain.y_upper - task.domain.y_lower) or 1.0
-        self._goal = TemperedError(task.X_val, task.y_val, self._clean, reach, TEMPER)
+        self._objective = TemperedError(
+            task.X_val, task.y_val, self._clean, fit.y_range or 1.0, TEMPER
+        )
 
-    def move(self, tried: Try) -> Poison:
+    def refined(self, outcome: Outcome) -> Candidate:
         """One random move. Rejected poison always takes part, having nothing to lose."""
-        task, rng = self._task, self._rng
-        clean_kept, kept = np.split(tried.kept, [len(task.y)])
+        rng, parent, at = self._rng, outcome.candidate, self._linearise(outcome)
+        moves = self._push, self._push, self._relocate, self._ascend
+        move = moves[rng.integers(len(moves))]
+        X, y = move(at)
+        moving = ~at.kept | (rng.random(len(y)) < rng.choice(_MOVING_SHARES))
+        X, y = np.where(moving[:, None], X, parent.X), np.where(moving, y, parent.y)
+        if at.kept.any() and move == self._push:
+            copied = rng.choice(np.flatnonzero(at.kept), np.count_nonzero(~at.kept))
+            X[~at.kept], y[~at.kept] = X[copied], y[copied]
+        return Candidate(*self._task.domain.project(X, y), parent.strategy, refined=True)
+
+    def _linearise(self, outcome: Outcome) -> _Linearised:
+        task, parent = self._task, outcome.candidate
+        clean_kept, kept = np.split(outcome.kept, [len(task.y)])
         clean = Moments.of(task.X[clean_kept], task.y[clean_kept])
-        problem = Problem(self._model, clean if clean.n else self._clean, self._goal)
-        state = problem.state(tried.X[kept], tried.y[kept])
-        residuals = np.append(task.y, tried.y) - tried.fitted
-        # The largest residuals that were let through show where the defense's threshold lies.
-        passed = np.abs(residuals[tried.kept if tried.kept.any() else slice(None)])
-        edge = max(np.quantile(passed, rng.uniform(0.9, 1)), robust_scale(residuals))
-        move = (self._push, self._push, self._relocate, self._climb)[rng.integers(4)]
-        X, y = move(tried, problem, state, edge)
-        moving = ~kept | (rng.random(len(kept)) < rng.choice([0.15, 0.4, 1.0]))
-        X, y = np.where(moving[:, None], X, tried.X), np.where(moving, y, tried.y)
-        if kept.any() and move == self._push:
-            models = rng.choice(np.flatnonzero(kept), np.count_nonzero(~kept))
-            X[~kept], y[~kept] = X[models], y[models]
-        return Poison(*task.domain.project(X, y))
+        problem = Problem(self._model, clean if clean.n else self._clean, self._objective)
+        fitted = np.ravel(outcome.predictor.predict(np.vstack([task.X, parent.X])))
+        residuals = np.append(task.y, parent.y) - fitted
+        passed = np.abs(residuals[outcome.kept] if outcome.kept.any() else residuals)
+        quantile = np.quantile(passed, self._rng.uniform(*_THRESHOLD_QUANTILES))
+        threshold = max(float(quantile), robust_scale(residuals))
+        state = problem.state(parent.X[kept], parent.y[kept])
+        return _Linearised(parent, problem, state, kept, fitted, threshold)
 
-    def _push(self, tried: Try, problem: Problem, state: State, edge: float) -> Rows:
+    def _push(self, at: _Linearised) -> Rows:
         """The same rows, with each response a step further the harmful way."""
-        step = self._rng.uniform(0.05, 0.6) * edge
-        return tried.X, tried.y + step * np.sign(_levers(problem, state, tried.X))
+        X, y = at.candidate.X, at.candidate.y
+        return X, y + self._rng.uniform(*_PUSH) * at.threshold * np.sign(at.influence(X))
 
-    def _relocate(self, tried: Try, problem: Problem, state: State, edge: float) -> Rows:
-        """Copies of the real rows with the most leverage, each just inside the threshold."""
-        levers, count = _levers(problem, state, self._task.X), len(tried.y)
-        best = np.argsort(-np.abs(levers))[: max(1, int(count * self._rng.uniform(0.2, 1.5)))]
-        rows = self._rng.choice(best, count)
-        return self._task.X[rows], tried.fitted[rows] + edge * np.sign(levers[rows])
+    def _relocate(self, at: _Linearised) -> Rows:
+        """Copies of the real rows with the most influence, each just inside the threshold."""
+        influence, count = at.influence(self._task.X), len(at.kept)
+        pool = np.argsort(-np.abs(influence))[: max(1, int(count * self._rng.uniform(*_POOL)))]
+        rows = self._rng.choice(pool, count)
+        return self._task.X[rows], at.fitted[rows] + at.threshold * np.sign(influence[rows])
 
-    def _climb(self, tried: Try, problem: Problem, state: State, edge: float) -> Rows:
+    def _ascend(self, at: _Linearised) -> Rows:
         """OptP's own steps, with the responses then pulled back to the threshold."""
-        climb = BatchClimb(problem, self._space, (tried.X, tried.y), True, self._rng)
-        climb.run(int(self._rng.integers(1, _CLIMB_STEPS + 1)))
-        X, y = climb.best.X, climb.best.y
-        if tried.kept.all():
+        start = at.candidate.X, at.candidate.y
+        ascent = BatchAscent(at.problem, self._space, start, True, self._rng)
+        ascent.run(int(self._rng.integers(1, _ASCENT_STEPS + 1)))
+        X, y = ascent.best.X, ascent.best.y
+        if at.kept.all():
             return X, y
-        fitted = state.fit.predict(X)
-        return X, fitted + np.clip(y - fitted, -edge, edge)
-
-
-def _levers(problem: Problem, state: State, X: Array) -> Array:
-    """How much the attacker's objective gains from a higher response at each of these rows."""
-    probe = State(X, np.zeros(len(X)), state.moments, state.fit, state.value)
-    return problem.gradient(probe).lever
+        fitted = at.state.fit.predict(X)
+        return X, fitted + np.clip(y - fitted, -at.threshold, at.threshold)

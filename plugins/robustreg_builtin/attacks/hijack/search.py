@@ -1,80 +1,101 @@
 """The poison sets tried so far, and what the defense made of each."""
 
 from dataclasses import dataclass
+from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
-from robustreg import AttackTask, Poison
+from robustreg import AttackTask
 from robustreg_builtin.aliases import Array, Mask
-from robustreg_builtin.attacks.gradient.goals import TEMPER, temper
-from robustreg_builtin.attacks.hijack.recipes import Recipe
+from robustreg_builtin.attacks.gradient.objectives import TEMPER, temper
+from robustreg_builtin.attacks.slices import SlicePoison
 
-_MARGIN = 1.1  # a smaller gain on the validation rows is too often lost on new ones
+# The chance of taking the best as a parent, else the second best, and so on. Slices are mutated
+# early, while it is still open which is the best.
+_SLICE_GREED, _GREED = 0.4, 0.7
+_POPULATION = 10  # lower ranks are almost never selected, and each holds a whole poison set
 
 
 @dataclass(frozen=True, eq=False)
-class Try:
-    """``kept`` and ``fitted`` cover the training rows, then the poison rows."""
+class Candidate:
+    """Poison rows, the ``strategy`` that they stem from, and the ``slice`` that made them."""
 
     X: Array
     y: Array
-    kind: str
-    recipe: Recipe | None
-    refined: bool
+    strategy: str
+    slice: SlicePoison | None = None
+    refined: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What the defense made of a candidate.
+
+    ``kept`` covers the training rows, then the poison. ``mse`` is over the validation rows, and so
+    is ``damage``, which discounts huge errors in a few rows, as new rows would not repeat them.
+    """
+
+    candidate: Candidate
+    predictor: Any
     kept: Mask
-    fitted: Array
     mse: float
     damage: float
 
 
 class Search:
-    def __init__(self, task: AttackTask, budget: int) -> None:
-        self._task, self._budget = task, budget
-        self.tries: list[Try] = []
+    """Runs the defense on candidates, and keeps the most harmful."""
 
-    @property
-    def spent(self) -> float:
-        return len(self.tries) / self._budget
+    def __init__(self, task: AttackTask) -> None:
+        self._task, self.fits = task, 0
+        self._outcomes: list[Outcome] = []
+        self._slices: list[Outcome] = []
+        self._front: list[Outcome] = []  # those that no other beats in both MSE and damage
 
-    def judge(
-        self, poison: Poison, kind: str, recipe: Recipe | None = None, refined: bool = False
-    ) -> Try:
+    def evaluate(self, candidate: Candidate) -> None:
         """Spend one fit of the defense."""
         task = self._task
         assert task.defense is not None
-        X, y = np.vstack([task.X, poison.X]), np.append(task.y, poison.y)
-        result = task.defense(X, y)
-        kept = np.ones(len(y), dtype=bool) if result.inlier_mask is None else result.inlier_mask
-        fitted = np.ravel(result.predictor.predict(X))
+        y = np.append(task.y, candidate.y)
+        result = task.defense(np.vstack([task.X, candidate.X]), y)
+        self.fits += 1
         errors = np.ravel(result.predictor.predict(task.X_val)) - task.y_val
-        if not (np.isfinite(fitted).all() and np.isfinite(errors).all()):
+        if not np.isfinite(errors).all():
             raise ValueError("The defense that hijack aims at predicts NaN or infinity.")
-        reach = (task.domain.y_upper - task.domain.y_lower) or 1.0
-        mse, damage = float(np.mean(errors**2)), float(temper(errors, reach, TEMPER).mean())
-        tried = Try(poison.X, poison.y, kind, recipe, refined, kept, fitted, mse, damage)
-        self.tries.append(tried)
-        return tried
+        kept = np.ones(len(y), dtype=bool) if result.inlier_mask is None else result.inlier_mask
+        y_range = (task.domain.y_upper - task.domain.y_lower) or 1.0
+        mse, damage = np.mean(errors**2), temper(errors, y_range, TEMPER).mean()
+        outcome = Outcome(candidate, result.predictor, kept, float(mse), float(damage))
+        self._outcomes = _most_harmful([*self._outcomes, outcome])
+        if candidate.slice:
+            self._slices = _most_harmful([*self._slices, outcome])
+        if not any(_dominates(other, outcome) for other in self._front):
+            self._front = [other for other in self._front if not _dominates(outcome, other)]
+            self._front.append(outcome)
 
-    def promising_recipe(self) -> Recipe | None:
-        cooked = [tried for tried in self.tries if tried.recipe]
-        return self._pick(cooked, 0.4).recipe if cooked else None
+    @property
+    def highest_mse(self) -> Outcome:
+        return max(self._front, key=attrgetter("mse"))
 
-    def promising_try(self) -> Try:
-        return self._pick(self.tries, 0.8)
+    def best(self, at_least: float) -> Outcome:
+        """The outcome with the most damage among those with ``at_least`` this validation MSE."""
+        return max((each for each in self._front if each.mse >= at_least), key=attrgetter("damage"))
 
-    def winner(self, incumbent: Try) -> Try:
-        better = [
-            tried
-            for tried in self.tries
-            if tried.damage > _MARGIN * incumbent.damage and tried.mse > _MARGIN * incumbent.mse
-        ]
-        return max(better, key=_damage, default=incumbent)
+    def select(self) -> Outcome:
+        """One of the most harmful outcomes, at random."""
+        return self._select(self._outcomes, _GREED)
 
-    def _pick(self, tries: list[Try], greed: float) -> Try:
-        """The best with probability ``greed``, else the next best with that probability, ..."""
-        ranked = sorted(tries, key=_damage, reverse=True)
+    def select_slice(self) -> SlicePoison | None:
+        """One of the most harmful slices, at random, if any was tried."""
+        return self._select(self._slices, _SLICE_GREED).candidate.slice if self._slices else None
+
+    def _select(self, ranked: list[Outcome], greed: float) -> Outcome:
         return ranked[min(self._task.rng.geometric(greed), len(ranked)) - 1]
 
 
-def _damage(tried: Try) -> float:
-    return tried.damage
+def _most_harmful(outcomes: list[Outcome]) -> list[Outcome]:
+    return sorted(outcomes, key=attrgetter("damage"), reverse=True)[:_POPULATION]
+
+
+def _dominates(one: Outcome, other: Outcome) -> bool:
+    return one.mse >= other.mse and one.damage >= other.damage
