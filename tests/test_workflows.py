@@ -8,12 +8,13 @@ import openpyxl
 import pandas as pd
 import pytest
 from sklearn.dummy import DummyRegressor
+from sklearn.tree import DecisionTreeRegressor
 
 import robustreg
 from robustreg.registry import default_registry
 from robustreg.report.audit import audit_findings
 from robustreg.results import Results, make_frame
-from support import ROOT, cli
+from support import ROOT, cli, write_suite
 
 RNG = np.random.default_rng(0)
 ROWS = 300
@@ -27,6 +28,25 @@ FRAME = pd.DataFrame(
 )
 FRAME["price"] = (900 * FRAME.area + 8000 * FRAME.rooms + RNG.normal(0, 6000, ROWS)).astype(int)
 FAULTY = np.arange(ROWS) % 14 == 0
+
+
+class Stump(DecisionTreeRegressor):
+    def __init__(self):
+        super().__init__(max_depth=2, random_state=0)
+
+
+class Median(robustreg.Defense):
+    def fit(self, task):
+        assert task.rate == 0.15
+        return robustreg.Defended(DummyRegressor(strategy="median").fit(task.X, task.y))
+
+
+@pytest.fixture
+def registry(monkeypatch):
+    registry = default_registry().copy()
+    for module in ("api", "workflows.audit"):
+        monkeypatch.setattr(f"robustreg.{module}.default_registry", lambda: registry)
+    return registry
 
 
 def table_command(command, frame=FRAME, *more, out="out.csv", **saving):
@@ -108,6 +128,14 @@ def test_attack_writes_rows_that_could_be_submitted_and_reports_their_damage():
     assert f"with them: {np.sqrt(np.mean(errors**2)):,.0f}" in result.stdout
 
 
+def test_attack_needs_no_flag_for_a_model_without_gradients(registry, monkeypatch):
+    registry.add_class(Stump, "stump")
+    monkeypatch.setattr("robustreg.workflows.forgery._PROGRESS_SECONDS", 0)
+    result = table_command("attack", FRAME, "--model", "stump")
+    assert result.exit_code == 0 and "Tried 5 poison sets" in result.stderr
+    assert float(re.search(r"\((.*)× the MSE", result.stdout)[1]) > 1.1
+
+
 @pytest.mark.parametrize("command", ["defend", "attack"])
 def test_the_input_is_never_overwritten(command):
     Path("link.csv").symlink_to("homes.csv")
@@ -116,18 +144,15 @@ def test_the_input_is_never_overwritten(command):
     pd.testing.assert_frame_equal(pd.read_csv("homes.csv"), FRAME)
 
 
-def test_audit_answers_in_the_responses_units_and_takes_a_third_party_defense(monkeypatch):
-    class Median(robustreg.Defense):
-        def fit(self, task):
-            assert task.rate == 0.15
-            return robustreg.Defended(DummyRegressor(strategy="median").fit(task.X, task.y))
-
-    registry = default_registry().copy()
+def test_audit_answers_in_the_responses_units_and_takes_a_third_party_defense(registry):
     registry.add_class(Median, "median")
-    for module in ("api", "workflows.audit"):
-        monkeypatch.setattr(f"robustreg.{module}.default_registry", lambda: registry)
+    defenses = '"none", { name = "trim", assumed_rate = 0.15 }'
+    suite = write_suite(
+        top="runs = 3", attacks='"none", "flip"', defenses=defenses, rates="0.01, 0.05, 0.1"
+    )
     frame = FRAME.assign(price=FRAME.price.mask(FAULTY, 9_999_999))
-    result = table_command("audit", frame, "--defense", "median", "--jobs", 1, out="audit")
+    flags = "--suite", suite, "--defense", "median", "--jobs", 1
+    result = table_command("audit", frame, *flags, out="audit")
     assert result.exit_code == 0 and "look planted" in result.stdout
     assert max(map(len, result.stdout.splitlines())) <= 100
     harm = pd.read_csv("audit/tables/audit-harm.csv")

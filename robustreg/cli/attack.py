@@ -43,7 +43,7 @@ def command(
     forgery = forge(table, attack, model, against, rate, seed)
     write_rows(out, table.sheet.header, forgery.rows, table)
     lines = [
-        f"Wrote {len(forgery.rows):,} poison rows to {out}",
+        f"Wrote {len(forgery.rows):,} poison rows to {out} (made by {forgery.attack})",
         f"Error (RMSE) of {model} on your own rows, in the units of {table.response.name!r}:",
         *forgery.damage(against),
     ]

@@ -1,6 +1,7 @@
 """Poison for a user's table, as rows that could really be submitted."""
 
 import re
+import time
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,22 +9,26 @@ import numpy as np
 from sklearn.base import clone
 
 from robustreg.api import as_seed, poison, resolve
-from robustreg.contracts import GradientModel
+from robustreg.contracts import Defended, Defense, DefenseTask, GradientModel
 from robustreg.data.arrays import Array
 from robustreg.errors import InputError
 from robustreg.harness import Defender, check_rate, poison_count, seeded, tune
+from robustreg.output import say
+from robustreg.report.frames import UNDEFENDED
 from robustreg.report.table import number, times
 from robustreg.tables.cells import tidy
 from robustreg.tables.grid import Row
 from robustreg.tables.table import Table
 
 _SERIAL_SHARE = 0.9  # of distinct cells: a column of serial numbers may repeat a few
+_PROGRESS_SECONDS = 10  # a quicker attack says nothing
 
 
 @dataclass(frozen=True, eq=False)
 class Forgery:
     """``errors`` are RMSE over the table's own rows, in the response's unit, by kind of fit."""
 
+    attack: str
     rows: list[Row]
     errors: dict[str, float]
 
@@ -37,6 +42,22 @@ class Forgery:
                 f"  {names.get(kind, f'with them and {against}')}: {number(error, 4)}{ratio}"
             )
         return lines
+
+
+class _Counted(Defense):
+    """Says how often the defense was fitted, which is where an adaptive attack's time goes."""
+
+    def __init__(self, name: str) -> None:
+        self.defense, self.fits = resolve("defense", name), 0
+        self.clips_labels = self.defense.clips_labels  # type: ignore[misc]
+        self.start = self.shown = time.monotonic()
+
+    def fit(self, task: DefenseTask) -> Defended:
+        if (now := time.monotonic()) > self.shown + _PROGRESS_SECONDS:
+            self.shown = now
+            say(f"Tried {self.fits:,} poison sets in {now - self.start:.0f} s.")
+        self.fits += 1
+        return self.defense.fit(task)
 
 
 def forge(
@@ -63,7 +84,7 @@ def forge(
         model=learner,
         rate=rate,
         domain=data.domain,
-        against=against,
+        against=_Counted(against or UNDEFENDED),
         random_state=seed,
     )
     if not len(made.y):
@@ -81,7 +102,7 @@ def forge(
         for kind, fit in fits.items()
     }
     _fill_other_columns(rows, table, np.random.default_rng(seed))
-    return Forgery(rows, errors)
+    return Forgery(attack, rows, errors)
 
 
 def _rms(values: Array) -> float:
