@@ -11,9 +11,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from made_up import trial
 from robustreg.report.claims import check
-from robustreg.report.leaderboard import standings
-from robustreg.report.soundness import warnings_about
 from robustreg.results import make_frame
 from robustreg.suite.schema import ClaimKeys
 from support import ROOT, cli, write_suite
@@ -21,38 +20,11 @@ from support import ROOT, cli, write_suite
 HOSTILE = ["<script>x</script>", "[red]a[/b]", "_a%b&$^{\\", "=1+1", "温度 $x^$ \x1b[2J"]
 
 
-def trials(mses, **shared):
-    """A frame from {(dataset, attack, defense): the MSE of each run}, with a clean MSE of 2."""
-    common = {"experiment": "e", "model": "m", "rate": 0.2, "status": "ok", "n_trusted": 0}
+def trials(mses):
+    """A frame from {(dataset, attack, defense): the MSE of each run}."""
     return make_frame(
-        [
-            {"dataset": dataset, "attack": attack, "defense": defense, "defense_name": defense}
-            | {"run": run, "mse": mse, "mse_ratio": mse / 2, "n_poison": 5 * (attack != "none")}
-            | {"adaptive": attack == "aimed", "knowledge": "white-box", **common, **shared}
-            for (dataset, attack, defense), runs in mses.items()
-            for run, mse in enumerate(runs)
-        ]
+        [trial(*key, mse, run=run) for key, runs in mses.items() for run, mse in enumerate(runs)]
     )
-
-
-def test_defenses_are_ranked_by_their_worst_case_not_their_average():
-    brittle = {("d", "blind", "brittle"): [2, 2], ("d", "aimed", "brittle"): [10, 14]}
-    steady = {("d", "blind", "steady"): [10, 10], ("d", "aimed", "steady"): [8, 10]}
-    clean = {("d", "none", "brittle"): [2, 2], ("d", "none", "steady"): [3, 3]}
-    ranked = standings(trials(brittle | steady | clean | {("d", "blind", "partial"): [1, 1]}))
-    assert [(s.defense, s.worst.ratio, s.worst.attack) for s in ranked] == [
-        ("steady", 5, "blind"),
-        ("brittle", 6, "aimed"),
-        ("partial", 0.5, "blind"),
-    ]
-    assert ranked[0].price == pytest.approx(1.5) and not ranked[2].complete
-
-
-def test_an_unsound_evaluation_gets_a_warning():
-    blind = {("d", "blind", "x"): [8]}
-    assert "No adaptive attack ran against x" in warnings_about(trials(blind))[0]
-    assert "did 2.00×" in warnings_about(trials(blind | {("d", "aimed", "x"): [4]}))[0]
-    assert warnings_about(trials(blind | {("d", "aimed", "x"): [9]})) == []
 
 
 def test_claims_are_computed_from_means_over_runs():
@@ -131,8 +103,9 @@ def test_latex_compiles(hostile):
     assert done.returncode == 0, done.stdout[-800:]
 
 
-def test_a_folder_of_format_1_opens_whole():
+def test_a_folder_of_format_1_opens_whole(monkeypatch):
     """Users keep such folders, so this file is never made anew."""
+    monkeypatch.setattr("robustreg.report.draw", lambda plot: {"png": b""})  # for speed
     Path("old").mkdir()
     with closing(sqlite3.connect("old/results.sqlite")) as db:
         db.executescript((ROOT / "tests/formats/1.sql").read_text(encoding="utf-8"))

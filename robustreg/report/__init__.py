@@ -16,23 +16,23 @@ def render(results: Results) -> dict[str, bytes]:
 class Reporter:
     """For a command that writes a report and then prints it, from contents built once."""
 
-    _contents: Contents
+    contents: Contents
 
     def render(self, results: Results) -> dict[str, bytes]:
         """As the function ``render``."""
-        self._contents = contents(results)
-        return _files(results, self._contents)
+        self.contents = contents(results)
+        return _files(results, self.contents)
 
     def show(self) -> None:
         """Print what was last rendered."""
-        terminal.show_contents(self._contents)
+        terminal.show_contents(self.contents)
 
 
 def _files(results: Results, report: Contents) -> dict[str, bytes]:
     texts = {"results.csv": results_csv(results.frame)}
     images: dict[str, bytes] = {}
     for section in report.sections:
-        for table in section.tables:
+        for table in section.all_tables:
             for suffix, write in (("md", as_markdown), ("csv", as_csv), ("tex", as_latex)):
                 texts[f"tables/{table.slug}.{suffix}"] = write(table)
         for figure in section.figures:

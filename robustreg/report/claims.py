@@ -1,4 +1,4 @@
-"""Published figures beside the same figures computed from the results."""
+"""Published numbers beside the same numbers computed from the results."""
 
 import json
 from collections.abc import Callable
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from robustreg.report.frames import CELL, geomean, groups
+from robustreg.report.frames import CELL, geomean, groups, succeeded, unfinished
 from robustreg.report.table import Cell, ReportTable, number, rate_text
 from robustreg.results import QUANTILES
 
@@ -24,12 +24,13 @@ _SUMMARIES: dict[str, Any] = {
 
 @dataclass(frozen=True)
 class Case:
-    """``holds`` is None where the results have no such trials."""
+    """``holds`` is None where the results have no such trials. ``partial`` means some are lost."""
 
     name: str
     published: float
     ours: float
     holds: bool | None
+    partial: bool
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Claim:
     sign: str
     cases: list[Case]
     if_not: str
+    bound: float | None
 
     @property
     def outcomes(self) -> list[bool]:
@@ -48,28 +50,45 @@ class Claim:
     def verdict(self) -> str:
         if not self.outcomes:
             return "not measured"
-        if all(self.outcomes):
-            return "holds"
-        count = f"holds in {sum(self.outcomes)} of {len(self.outcomes)}"
-        return count if any(self.outcomes) else "does not hold"
+        text = "holds" if any(self.outcomes) else "does not hold"
+        if any(self.outcomes) and sum(self.outcomes) < len(self.cases):
+            text = f"holds in {sum(self.outcomes)} of {len(self.cases)}"
+        return text + " (partial)" * any(each.partial for each in self.cases)
+
+    @property
+    def holds(self) -> bool:
+        """In every case, each with all its trials."""
+        return all(each.holds and not each.partial for each in self.cases)
 
 
 def check(claim: dict[str, Any], frame: pd.DataFrame) -> Claim:
+    """``frame`` holds trials of any status."""
     sign = "×" if claim["over"] or claim["values"][0]["over"] else ""
     sign = {"mse_ratio": "×", "mse_rise": "%", "prediction_change": "%"}.get(claim["measure"], sign)
     cases = []
     for value in claim["values"]:
-        ours, published = _measure(claim, value, frame), value["published"]
+        where, over = claim["where"] | value["where"], claim["over"] | value["over"]
+        ours, published = _measure(claim, value, succeeded(frame)), value["published"]
+        partial = any(len(_selected(unfinished(frame), each)) for each in (where, where | over))
         bound = published if claim["bound"] is None else claim["bound"]
         holds = {
             "at least": ours >= bound,
             "at most": ours <= bound,
             "about": bound / ABOUT <= ours <= bound * ABOUT,
         }[claim["expect"]]
-        cases.append(Case(_case(value), published, ours, None if np.isnan(ours) else holds))
-    bound_text = "the published figure" if claim["bound"] is None else f"{claim['bound']:g}{sign}"
+        outcome = None if np.isnan(ours) else holds
+        cases.append(Case(_case(value), published, ours, outcome, partial))
+    bound_text = "the published number" if claim["bound"] is None else f"{claim['bound']:g}{sign}"
     expect = f"within {ABOUT}× of" if claim["expect"] == "about" else claim["expect"]
-    return Claim(claim["text"], f"{expect} {bound_text}", sign, cases, claim["if_not"])
+    return Claim(
+        claim["text"], f"{expect} {bound_text}", sign, cases, claim["if_not"], claim["bound"]
+    )
+
+
+def _selected(frame: pd.DataFrame, selection: dict[str, Any]) -> pd.DataFrame:
+    for key, wanted in selection.items():
+        frame = frame[frame[key].isin(wanted if isinstance(wanted, list) else [wanted])]
+    return frame
 
 
 def _measure(claim: dict[str, Any], value: dict[str, Any], frame: pd.DataFrame) -> float:
@@ -78,9 +97,7 @@ def _measure(claim: dict[str, Any], value: dict[str, Any], frame: pd.DataFrame) 
     keys = [key for key in ("experiment", *CELL) if key not in over]
 
     def cells(selection: dict[str, Any]) -> pd.Series:
-        rows = frame
-        for key, wanted in selection.items():
-            rows = rows[rows[key].isin(wanted if isinstance(wanted, list) else [wanted])]
+        rows = _selected(frame, selection)
         return groups(
             rows.assign(v=_values(rows, claim["measure"], value["quantile"])), keys
         ).v.mean()
@@ -120,24 +137,26 @@ def claim_tables(claims: list[Claim]) -> list[ReportTable]:
     overview, details = [], []
     for place, claim in enumerate(claims, 1):
         sides = _sides(claim.cases, claim.sign)
-        overview.append([Cell(str(place), place), Cell(claim.text), *sides, Cell(claim.verdict)])
+        # A verdict that rests on a bound of the suite's own must not pass for the published number.
+        text = claim.text if claim.bound is None else f"{claim.text} (tested: {claim.test})"
+        overview.append([Cell(str(place), place), Cell(text), *sides, Cell(claim.verdict)])
         if len(claim.cases) > 1:
             rows = [
                 [Cell(each.name), *_sides([each], claim.sign), Cell(_ANSWERS[each.holds])]
                 for each in claim.cases
             ]
-            caption = f"A figure holds if ours is {claim.test}."
+            caption = f"A case holds if ours is {claim.test}."
             header = ["case", "published", "ours", "holds"]
             details.append(
                 ReportTable(str(place), f"{place}. {claim.text}", caption, header, rows, 1, [])
             )
-    caption = "Each of our figures is computed from means over runs. A range spans several cases."
+    caption = "Ours come from means over runs. A range spans several cases."
     header = ["", "claim", "published", "ours", "verdict"]
-    return [ReportTable("all", "Overview", caption, header, overview, 4), *details]
+    return [ReportTable("all", "Overview", caption, header, overview, 4, essential=True), *details]
 
 
 def _sides(cases: list[Case], sign: str) -> list[Cell]:
-    """The published figures with all their digits, and ours."""
+    """The published numbers with all their digits, and ours."""
     published = _range([each.published for each in cases], "{:g}".format, sign)
     return [published, _range([each.ours for each in cases], number, sign)]
 

@@ -39,18 +39,19 @@ def _line(text: str) -> str:
     return printable(text).replace("\n", " ")
 
 
-def as_markdown(table: ReportTable) -> str:
-    def escaped(text: str) -> str:
-        return re.sub(r"[\\`*_\[\]<>|&$~]", r"\\\g<0>", _line(text))
+def markdown_text(text: str) -> str:
+    return re.sub(r"[\\`*_\[\]<>|&$~]", r"\\\g<0>", _line(text))
 
+
+def as_markdown(table: ReportTable) -> str:
     def row(cells: list[Cell]) -> str:
-        texts = [f"**{escaped(c.text)}**" if c.best else escaped(c.text) for c in cells]
+        texts = [f"**{markdown_text(c.text)}**" if c.best else markdown_text(c.text) for c in cells]
         return f"| {' | '.join(texts)} |"
 
     rule = "".join("---:|" if numeric else "---|" for numeric in table.numeric)
     lines = [row(list(map(Cell, table.header))), f"|{rule}", *map(row, table.rows)]
-    caption = escaped(table.bold_caption)
-    return "\n".join([f"**{escaped(table.title)}.** {caption}".strip(), "", *lines, ""])
+    caption = markdown_text(table.bold_caption)
+    return "\n".join([f"**{markdown_text(table.title)}.** {caption}".strip(), "", *lines, ""])
 
 
 def as_csv(table: ReportTable) -> str:

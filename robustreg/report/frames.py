@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from robustreg.results import Results
+
 PANEL = ["dataset", "model"]
 CELL = [*PANEL, "attack", "defense", "rate"]
 # By convention, the names of the defense that does nothing and of the reference that knows all.
 UNDEFENDED, ORACLE = "none", "oracle"
+PENDING = "pending"  # the status of a trial that an interrupted run did not reach
 
 
 def distinct(values: Iterable[Any]) -> list[Any]:
@@ -22,11 +25,36 @@ def groups(frame: pd.DataFrame, keys: list[str]) -> Any:
     return frame.groupby(keys, sort=False)
 
 
+def logs(values: Any) -> Any:
+    """Logarithms of the values that are known. A perfect fit counts as the smallest float."""
+    values = np.asarray(values, dtype=float)
+    return np.log(np.maximum(values[~np.isnan(values)], np.finfo(float).tiny))
+
+
 def geomean(values: Any) -> float:
     """Attacked errors span orders of magnitude, so ratios are never averaged plainly."""
-    values = np.asarray(values, dtype=float)
-    values = values[~np.isnan(values)]
-    return float(np.exp(np.log(np.maximum(values, 1e-300)).mean())) if len(values) else np.nan
+    return float(np.exp(known.mean())) if len(known := logs(values)) else np.nan
+
+
+def quick_to_slice(frame: pd.DataFrame) -> pd.DataFrame:
+    """With text as objects in one block, which about halves the time of a report's many slices."""
+    return frame.astype(dict.fromkeys(frame.select_dtypes("string"), object)).copy()
+
+
+def planned(results: Results) -> pd.DataFrame:
+    """Every trial of the suite, whether it has run or not."""
+    parts = [results.frame, results.waiting.assign(status=PENDING)]
+    parts = [quick_to_slice(part) for part in parts if len(part)]
+    return pd.concat(parts or [results.frame], ignore_index=True)
+
+
+def succeeded(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame[frame.status == "ok"]
+
+
+def unfinished(frame: pd.DataFrame) -> pd.DataFrame:
+    """The trials that should have a result and have none. A skipped trial could never have one."""
+    return frame[frame.status.isin(["failed", PENDING])]
 
 
 def undefended(frame: pd.DataFrame) -> pd.DataFrame:
@@ -42,18 +70,39 @@ def top_rate(frame: pd.DataFrame) -> pd.DataFrame:
     return frame[frame.rate == frame.rate.max()]
 
 
+def is_singular(frame: pd.DataFrame) -> pd.Series:
+    """By panel. Stores from before the column ``singular`` tell only that there was no penalty."""
+    unknown = (frame.lam == 0) & frame.validation_mse.isna()
+    return (frame.singular | unknown).groupby([frame[key] for key in PANEL]).transform("any")
+
+
+def regular(frame: pd.DataFrame) -> pd.DataFrame:
+    """Without the singular fits, whose ratios would swamp a mean, unless there are no others."""
+    rest = frame[~is_singular(frame)]
+    return rest if len(succeeded(rest)) else frame
+
+
 def defenses_of(frame: pd.DataFrame) -> list[str]:
     """The labels of the defenses proper."""
     return distinct(frame[~frame.defense_name.isin([UNDEFENDED, ORACLE])].defense)
 
 
+def has_validation(frame: pd.DataFrame) -> bool:
+    """False for trials stored before the validation MSE was recorded."""
+    return bool(succeeded(frame).validation_mse.notna().all())
+
+
 def worst_case(frame: pd.DataFrame) -> pd.DataFrame:
-    """The trials of the attack with the highest mean MSE, for each defense, panel and rate."""
-    means = groups(frame, CELL).mse.transform("mean")
-    keys = [frame[key] for key in CELL if key != "attack"]
-    worst = frame[means == means.groupby(keys).transform("max")]
-    first = groups(worst, [key for key in CELL if key != "attack"]).attack.transform("first")
-    return worst[worst.attack == first].sort_values("rate", kind="stable")
+    """For each defense, panel, rate and run, the trial that did most harm on validation rows.
+
+    Without validation MSEs it is the trial of the attack with the highest mean test MSE.
+    """
+    if has_validation(frame):
+        harm = frame.validation_mse
+    else:
+        harm = groups(frame, CELL).mse.transform("mean")
+    keys = [frame[key] for key in (*PANEL, "defense", "rate", "run")]
+    return frame.loc[harm.groupby(keys, sort=False).idxmax()].sort_values("rate", kind="stable")
 
 
 def mean_quantiles(column: pd.Series) -> Any:

@@ -1,68 +1,100 @@
-"""Which figures an experiment gets, and the one style that each component has in all of them."""
+"""What a figure shows, before it is drawn, and the one style that each component has in all."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import pandas as pd
 
-from robustreg.report.frames import (
-    PANEL,
-    UNDEFENDED,
-    defenses_of,
-    distinct,
-    poisoned,
-    undefended,
-    worst_case,
-)
+from robustreg.report.frames import UNDEFENDED, distinct
 
 # Okabe and Ito's colours, then some of Tol's. Markers and dashes tell lines apart without them.
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
 _COLOURS += ["#882255", "#999933", "#332288", "#777777"]
 _MARKERS, _DASHES = "os^DvP<X>hp", ("-", "--", "-.")
-_PANELS_A_FIGURE = 16
 Style = dict[str, str]
+Interval = tuple[float, float]
 
 
 @dataclass(frozen=True, eq=False)
 class Plot:
-    """MSE against rate, with a line for each label in the column ``kind``."""
-
     slug: str
     title: str
     caption: str
+
+
+@dataclass(frozen=True, eq=False)
+class Curves(Plot):
+    """MSE against rate: a panel for each data set and model, a line for each label in ``kind``.
+
+    With ``ceiling`` it shows the validation MSE, which is what the ceiling bounds.
+    """
+
     frame: pd.DataFrame
     kind: str
     styles: dict[str, Style]
+    ceiling: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class HeatMap(Plot):
+    """Ratios, coloured by their logarithm. A line is drawn before each of the ``breaks``."""
+
+    values: pd.DataFrame
+    row_breaks: Sequence[int] = ()
+    column_breaks: Sequence[int] = ()
+    row_title: str = ""
+    column_title: str = ""
+
+
+@dataclass(frozen=True)
+class Point:
+    label: str
+    x: float
+    y: float
+    interval: Interval
+    style: Style
+
+
+@dataclass(frozen=True, eq=False)
+class Scatter(Plot):
+    """Ratios on both axes."""
+
+    x_title: str
+    y_title: str
+    points: list[Point]
+
+
+@dataclass(frozen=True)
+class Line:
+    """A line with no label is drawn faintly, behind the others."""
+
+    label: str
+    x: list[float]
+    y: list[float]
+    intervals: Sequence[Interval] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Lines(Plot):
+    """Ratios against counts or, with ``shares``, shares against shares."""
+
+    x_title: str
+    y_title: str
+    lines: list[Line]
+    shares: bool = False
+
+
+def style_at(place: int) -> Style:
+    return {
+        "color": _COLOURS[place % len(_COLOURS)],
+        "marker": _MARKERS[place % len(_MARKERS)],
+        "linestyle": _DASHES[place // len(_COLOURS) % len(_DASHES)],
+    }
 
 
 def styles_of(frame: pd.DataFrame, kind: str) -> dict[str, Style]:
     idle = distinct(frame[frame[f"{kind}_name"] == UNDEFENDED][kind])[:1]
     others = [label for label in distinct(frame[kind]) if label not in idle]
     return {label: {"color": "black", "marker": "x", "linestyle": "-"} for label in idle} | {
-        label: {
-            "color": _COLOURS[at % len(_COLOURS)],
-            "marker": _MARKERS[at % len(_MARKERS)],
-            "linestyle": _DASHES[at // len(_COLOURS) % len(_DASHES)],
-        }
-        for at, label in enumerate(others)
+        label: style_at(place) for place, label in enumerate(others)
     }
-
-
-def plots_of(frame: pd.DataFrame, everything: pd.DataFrame) -> list[Plot]:
-    attacks = distinct(poisoned(frame).attack)
-    frame, views = frame[frame.attack.isin(attacks)], []
-    if len(attacks) > 1 or not defenses_of(frame):
-        views.append(("attack", "Attacks, undefended", undefended(frame)))
-    if defenses_of(frame):
-        foe = attacks[0] if len(attacks) == 1 else "the worst attack"
-        views.append(("defense", f"Defenses against {foe}", worst_case(frame)))
-    plots = []
-    for kind, title, rows in views:
-        caption = (
-            "Marks are means over runs, and bars or bands reach from the lowest run to the highest."
-        )
-        rows = rows.sort_index()
-        panel = rows.groupby(PANEL, sort=False).ngroup()
-        for page, part in rows.groupby(panel // _PANELS_A_FIGURE):
-            slug = f"{kind}s-{page + 1}" if page else f"{kind}s"
-            plots.append(Plot(slug, title, caption, part, kind, styles_of(everything, kind)))
-    return plots

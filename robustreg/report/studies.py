@@ -1,7 +1,8 @@
-"""Tables that only some results support. Each function gives None where they do not."""
+"""Tables that only some results support. Where they do not, a function gives none."""
 
 import json
 from collections import Counter
+from collections.abc import Iterator
 
 import pandas as pd
 
@@ -24,91 +25,57 @@ from robustreg.report.table import (
     percent,
     rate_text,
     spread,
-    times,
     words,
 )
 from robustreg.results import QUANTILES, Results
 
-_CHOICES = ["init", "optimize", "objective"]
 
+def _configured(frame: pd.DataFrame) -> list[pd.DataFrame]:
+    """One trial for each poison set whose attack reported a configuration, by kind of report.
 
-def _configured(frame: pd.DataFrame) -> pd.DataFrame:
-    """One trial for each poison set whose attack reported a gradient configuration."""
+    An attack does so by putting ``candidates`` in its info: the number of configurations that it
+    chose among. The entries that are text are then the ``settings`` and their ``choices``.
+    """
     frame = frame.drop_duplicates([*PANEL, "attack", "rate", "run"])
-    infos = {text: json.loads(text) for text in distinct(frame.attack_info)}
-    wanted = [*_CHOICES, "candidates"]
-    frame = frame[frame.attack_info.isin([t for t in infos if infos[t].keys() >= {*wanted}])]
-    return frame.assign(**{k: [str(infos[text][k]) for text in frame.attack_info] for k in wanted})
+    infos = [json.loads(text or "{}") for text in frame.attack_info]
+    texts = [{k: v for k, v in info.items() if isinstance(v, str)} for info in infos]
+    frame = frame.assign(
+        is_fixed=[info.get("candidates") == 1 for info in infos],
+        settings=[tuple(text) for text in texts],
+        choices=[tuple(text.values()) for text in texts],
+    )
+    reported = ["candidates" in i and bool(t) for i, t in zip(infos, texts, strict=True)]
+    return [part for _, part in groups(frame.loc[reported], ["settings"])]
 
 
-def configuration_table(frame: pd.DataFrame) -> ReportTable | None:
-    rows, chosen = [], _configured(frame)
-    chosen = chosen[(chosen.candidates != "1") & (chosen.knowledge == "white-box")]
-    for key, group in groups(chosen, [*PANEL, "attack"]):
-        best, count = Counter(map(tuple, group[_CHOICES].to_numpy())).most_common(1)[0]
-        rows.append([*words(*key, *best), Cell(f"{count} of {len(group)}", count / len(group))])
+def configuration_tables(frame: pd.DataFrame) -> Iterator[ReportTable]:
     caption = "The configuration that the attack chose most often, without seeing test rows."
-    header = [*PANEL, "attack", *_CHOICES, "chosen"]
-    return (
-        ReportTable("configuration", "Best configuration", caption, header, rows, 3)
-        if rows
-        else None
-    )
+    for trials in _configured(frame):
+        rows, chosen = [], trials[~trials.is_fixed & (trials.knowledge == "white-box")]
+        for key, group in groups(chosen, [*PANEL, "attack"]):
+            best, count = Counter(group.choices).most_common(1)[0]
+            rows.append([*words(*key, *best), Cell(f"{count} of {len(group)}", count / len(group))])
+        if rows:
+            header = [*PANEL, "attack", *trials.settings.iloc[0], "chosen"]
+            yield ReportTable("configuration", "Best configuration", caption, header, rows, 3)
 
 
-def ablation_table(frame: pd.DataFrame) -> ReportTable | None:
-    fixed = _configured(undefended(frame))
-    fixed = fixed[fixed.candidates == "1"]
-    if len(fixed[_CHOICES].drop_duplicates()) < 2:
-        return None
-    rates, rows = sorted(set(fixed.rate)), []
-    for panel, group in groups(fixed, PANEL):
-        stats = groups(group, ["attack", "rate"]).mse.agg(["mean", "std"])
-        attacks = group.drop_duplicates("attack")
-        columns = [
-            mark_best(
-                [
-                    spread(*row)
-                    for row in stats.reindex([(a, rate) for a in attacks.attack]).to_numpy()
-                ],
-                max,
-            )
-            for rate in rates
-        ]
-        for at, choices in enumerate(attacks[_CHOICES].to_numpy()):
-            rows.append([*words(*panel, *choices), *(column[at] for column in columns)])
+def ablation_tables(frame: pd.DataFrame) -> Iterator[ReportTable]:
     caption = f"Undefended test MSE by poisoning rate. {BEST} marks the strongest configuration."
-    header = [*PANEL, *_CHOICES, *map(rate_text, rates)]
-    return ReportTable("ablation", "Ablation", caption, header, rows, 5)
-
-
-def transfer_table(frame: pd.DataFrame, everything: pd.DataFrame) -> ReportTable | None:
-    """The white-box twin of an attack may stand in any experiment."""
-    same = [*PANEL, "attack_name", "attack_params", "rate", "run", "clean_mse"]
-    black, white = (
-        rows[rows.knowledge == knowledge].drop_duplicates(same)
-        for rows, knowledge in (
-            (poisoned(undefended(frame)), "black-box"),
-            (undefended(everything), "white-box"),
-        )
-    )
-    pairs = black.merge(white[[*same, "mse"]], on=same, suffixes=("", "_white"))
-    if pairs.empty:
-        return None
-    means = groups(pairs, ["dataset", "attack", "rate", "model"])[["mse", "mse_white"]].mean()
-    ratios, models = means.mse / means.mse_white, distinct(pairs.model)
-    rows = [
-        [*words(*key[:2]), number_cell(key[2], rate_text)]
-        + [number_cell(ratios.get((*key, model), float("nan")), times) for model in models]
-        for key in distinct(key[:3] for key in ratios.index)
-    ]
-    caption = (
-        "Mean undefended test MSE under poison made from a substitute training set, over that "
-        "under poison made from the real one. Below 1, the attack loses in transfer."
-    )
-    return ReportTable(
-        "transfer", "Transfer", caption, ["dataset", "attack", "rate", *models], rows, 3
-    )
+    for trials in _configured(undefended(frame)):
+        if (fixed := trials[trials.is_fixed]).choices.nunique() < 2:
+            continue
+        rates, rows = sorted(set(fixed.rate)), []
+        for panel, group in groups(fixed, PANEL):
+            stats = groups(group, ["attack", "rate"]).mse.agg(["mean", "std"])
+            attacks = group.drop_duplicates("attack")
+            by_rate = (stats.reindex([(a, rate) for a in attacks.attack]) for rate in rates)
+            columns = [mark_best([spread(*row) for row in s.to_numpy()], max) for s in by_rate]
+            for choices, *cells in zip(attacks.choices, *columns, strict=True):
+                rows.append([*words(*panel, *choices), *cells])
+        keys = [*PANEL, *fixed.settings.iloc[0]]
+        header = [*keys, *map(rate_text, rates)]
+        yield ReportTable("ablation", "Ablation", caption, header, rows, len(keys))
 
 
 def change_table(frame: pd.DataFrame, results: Results) -> ReportTable | None:
@@ -165,7 +132,8 @@ def trouble_table(frame: pd.DataFrame) -> ReportTable | None:
         ]
         count = Cell(f"{len(group):,}", len(group))
         rows.append([Cell(status), count, *words(", ".join(shared) or "several", reason)])
+    if not rows:
+        return None
     header = ["status", "trials", "of", "reason"]
-    return (
-        ReportTable("not-run", "Skipped and failed trials", "", header, rows, 3) if rows else None
-    )
+    failed = bool((frame.status == "failed").any())
+    return ReportTable("not-run", "Skipped and failed trials", "", header, rows, 3, None, failed)

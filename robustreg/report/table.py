@@ -1,12 +1,15 @@
 """A table, before it takes the form of a terminal, a page or a file."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from rich.cells import cell_len
 
 BEST = "*"
+_MOST_LISTED = 4
+# A terminal folds a longer heading or cell, so it asks for no more width than this.
+_HEADING_WIDTH, _CELL_WIDTH = 14, 28
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,11 @@ class Cell:
 
 @dataclass(frozen=True)
 class ReportTable:
-    """The first ``keys`` columns name a row. ``shown`` are the rows for a terminal, if not all."""
+    """The first ``keys`` columns name a row.
+
+    ``shown`` are the rows for a terminal, if not all. An ``essential`` table is printed even where
+    the report is too long for one screen.
+    """
 
     slug: str
     title: str
@@ -34,6 +41,7 @@ class ReportTable:
     rows: list[list[Cell]]
     keys: int
     shown: list[int] | None = None
+    essential: bool = False
 
     @property
     def bold_caption(self) -> str:
@@ -50,7 +58,8 @@ class ReportTable:
         widths = [
             2
             + max(
-                min(cell_len(name), 14), *(min(cell_len(row[at].marked), 28) for row in self.rows)
+                min(cell_len(name), _HEADING_WIDTH),
+                *(min(cell_len(row[at].marked), _CELL_WIDTH) for row in self.rows),
             )
             for at, name in enumerate(self.header)
         ]
@@ -86,8 +95,19 @@ def times(value: float) -> str:
     return "–" if math.isnan(value) else f"{number(value)}×"
 
 
-def percent(share: float) -> str:
-    return "–" if math.isnan(share) else f"{100 * share:,.0f}%"
+def percent(share: float, decimals: int = 0) -> str:
+    return "–" if math.isnan(share) else f"{100 * share:,.{decimals}f}%"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def listed(names: Sequence[str]) -> str:
+    """The names as in a sentence. A long list is cut short."""
+    if len(names) > _MOST_LISTED + 1:
+        names = [*names[:_MOST_LISTED], f"{len(names) - _MOST_LISTED} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 def rate_text(rate: float) -> str:

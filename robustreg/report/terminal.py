@@ -1,24 +1,21 @@
-"""The report's tables and findings on standard output, at most 100 columns wide."""
+"""The report on standard output: whole if that is about one screen, and otherwise in brief."""
 
-import sys
 from dataclasses import replace
+from itertools import chain, zip_longest
 
 from rich import box
 from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from robustreg.output import printable
-from robustreg.report.contents import Contents, contents
+from robustreg.output import make_console, printable
+from robustreg.report.contents import Contents, Section, contents
 from robustreg.report.table import ReportTable
 from robustreg.results import Results
 
-WIDTH = 100
-
-
-def make_console() -> Console:
-    width = min(Console().width, WIDTH) if sys.stdout.isatty() else WIDTH
-    return Console(width=width, markup=False, highlight=False, emoji=False)
+# Lines for tables. With the findings they fill a terminal of 60 lines.
+_ROOM = 40
+_FRAME = 5  # lines of a table that are not rows: title, caption, header, rule and a blank
 
 
 def show(results: Results) -> None:
@@ -26,28 +23,50 @@ def show(results: Results) -> None:
 
 
 def show_contents(report: Contents) -> None:
-    console = make_console()
-    for section in report.sections:
-        for table in section.tables:
-            if table.shown != []:
-                show_table(console, replace(table, title=f"{section.title}: {table.title}"))
-        for remark in section.remarks:
-            console.print(printable(remark), end="\n\n")
-    console.print("Findings", style="bold")
+    console, captions = make_console(), {""}
+    for section, table in _chosen(report.sections, console.width):
+        title, caption = f"{section.title}: {table.title}", table.caption
+        _show_table(
+            console, replace(table, title=title, caption=caption * (caption not in captions))
+        )
+        captions.add(caption)
+    if report.findings:
+        console.print("Findings", style="bold")
     for finding in report.findings:
         console.print(printable(f"- {finding}"))
     for warning in report.warnings:
         console.print(printable(f"Warning: {warning}"), style="yellow")
+    console.print(f"{report.tally} All tables and figures are in report.html.")
 
 
-def show_table(console: Console, table: ReportTable) -> None:
+def _chosen(sections: list[Section], width: int) -> list[tuple[Section, ReportTable]]:
+    """Every table for a terminal if they fit. Otherwise the essential ones, then what fits."""
+
+    def height(pairs: list[tuple[Section, ReportTable]]) -> int:
+        return sum(len(t.pieces(width)) * (len(t.shown or t.rows) + _FRAME) for _, t in pairs)
+
+    whole = [(s, table) for s in sections for table in s.tables if table.shown != []]
+    if height(whole) <= _ROOM:
+        return whole
+    chosen = [(section, table) for section, table in whole if table.essential]
+    # Each experiment gets its first summary before any gets its second.
+    turns = zip_longest(*([(s, table) for table in s.summaries] for s in sections))
+    others = [(s, table) for s, table in whole if not (table.essential or s.summaries)]
+    for pair in chain(filter(None, chain.from_iterable(turns)), others):
+        if not chosen or height([*chosen, pair]) <= _ROOM:
+            chosen.append(pair)
+    order = [section.slug for section in sections]
+    return sorted(chosen, key=lambda pair: order.index(pair[0].slug)) or whole[:1]
+
+
+def _show_table(console: Console, table: ReportTable) -> None:
     caption = table.caption
     if table.shown:
         table = replace(table, rows=[table.rows[at] for at in table.shown])
         caption += f" The other rates are in tables/{table.slug}.md."
     console.print(printable(table.title), style="bold")
     if caption:
-        console.print(printable(caption), style="dim")
+        console.print(printable(caption.strip()), style="dim")
     for piece in table.pieces(console.width):
         grid = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 1, 0, 0))
         for name, numeric in zip(piece.header, piece.numeric, strict=True):

@@ -1,0 +1,91 @@
+"""A leaderboard as figures."""
+
+import json
+
+import numpy as np
+import pandas as pd
+
+from robustreg.report.frames import (
+    geomean,
+)
+from robustreg.report.leaderboard import RATIO, Leaderboard, panel_names
+from robustreg.report.plots import HeatMap, Line, Lines, Plot, Point, Scatter, styles_of
+from robustreg.report.standings import (
+    INTERVAL,
+    Standing,
+)
+from robustreg.report.table import (
+    rate_text,
+)
+
+
+def plots_of(board: Leaderboard) -> list[Plot]:
+    found = [_price_plot(board), _heat_map(board), _questions_plot(board)]
+    return [plot for plot in found if plot]
+
+
+def _heat_map(board: Leaderboard) -> Plot | None:
+    if len(ratios := board.ratios()) < 2:
+        return None
+    values = ratios.set_axis(panel_names(list(ratios.index)))
+    values = pd.concat([values, values.agg(geomean).to_frame("geometric mean").T])
+    sizes = [sum(len(s.panels) > 0 for s in ranked) for ranked in board.rankings.values()]
+    caption = f"The worst case on each data set: {RATIO}. Lines part the threat models."
+    return HeatMap(
+        "leaderboard-heat-map",
+        f"{board.title}: each data set",
+        caption if len(sizes) > 1 else caption.partition(" Lines")[0],
+        values,
+        row_breaks=[len(ratios)],
+        column_breaks=list(np.cumsum(sizes)[:-1]),
+    )
+
+
+def _price_plot(board: Leaderboard) -> Plot | None:
+    styles = styles_of(board.frame, "defense")
+    points = [
+        Point(each.name, each.price, each.typical, each.interval, styles[each.defense])
+        for each in next(iter(board.rankings.values()))
+        if each.price > 0 and each.typical > 0
+    ]
+    if len(points) < 2:
+        return None
+    caption = (
+        f"Both axes are {RATIO}, so lower left is better. Bars are {INTERVAL}s over the "
+        "data sets, where there are several."
+    )
+    axes = "price with no poison", f"worst case at {rate_text(board.rate)} poison"
+    return Scatter("leaderboard-price", "Price against worst case", caption, *axes, points)
+
+
+def _questions_plot(board: Leaderboard) -> Plot | None:
+    """A line joins the entries that differ only in their number of questions."""
+    series: dict[tuple[object, ...], list[tuple[int, Standing]]] = {}
+    for threat, ranked in board.rankings.items():
+        for each in (each for each in ranked if each.complete):
+            first = each.trials.iloc[0]
+            same = first.defense_name, first.defense_params, first.assumed_rate, first["clip"]
+            series.setdefault((*same, threat.trusted), []).append((threat.questions, each))
+    lines = [
+        Line(
+            _described(steps[0][1].trials.iloc[0]),
+            [questions for questions, _ in steps],
+            [each.typical for _, each in steps],
+            [each.interval for _, each in steps],
+        )
+        for steps in series.values()
+        if steps[-1][0] > 0
+    ]
+    if not any(len(line.x) > 1 for line in lines):
+        return None
+    caption = f"The worst case is {RATIO}. Bands are {INTERVAL}s over the data sets."
+    axes = "questions allowed", f"worst case at {rate_text(board.rate)} poison"
+    return Lines("leaderboard-questions", "Worst case against questions", caption, *axes, lines)
+
+
+def _described(trial: pd.Series) -> str:
+    """A defense by all but its label, which may hold its number of questions."""
+    parts = [f"{key} = {value}" for key, value in json.loads(trial.defense_params or "{}").items()]
+    parts += [f"told {rate_text(trial.assumed_rate)}"] * bool(trial.assumed_rate != trial.rate)
+    parts += [f"{trial.n_trusted} trusted"] * bool(trial.n_trusted)
+    return ", ".join([trial.defense_name, *parts])
