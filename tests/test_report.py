@@ -2,6 +2,7 @@ import csv
 import io
 import json
 import re
+import runpy
 import shutil
 import sqlite3
 import subprocess
@@ -12,6 +13,7 @@ import pandas as pd
 import pytest
 
 from made_up import trial
+from robustreg import InputError
 from robustreg.report.claims import check
 from robustreg.results import make_frame
 from robustreg.suite.schema import ClaimKeys
@@ -101,6 +103,36 @@ def test_latex_compiles(hostile):
     Path("t.tex").write_text(f"{start}\n{tables}\\end{{document}}", encoding="utf-8")
     done = subprocess.run(["pdflatex", "-halt-on-error", "t.tex"], capture_output=True, input=b"")
     assert done.returncode == 0, done.stdout[-800:]
+
+
+def test_the_docs_script_rewrites_its_blocks_and_nothing_else(hostile, monkeypatch):
+    monkeypatch.setattr("robustreg.report.draw", lambda plot: {"png": plot.slug.encode()})
+    folder = shutil.copytree(hostile[0], Path("copy"))
+    update = runpy.run_path(str(ROOT / "scripts/update_docs.py"))["update"]
+
+    def block(request, body="old"):
+        return f"<!-- results: {request} -->{body}<!-- /results -->"
+
+    Path("docs").mkdir()
+    readme, page, other = Path("README.md"), Path("docs/a.md"), block("other findings")
+    readme.write_text(f"Is {block('suite value main-leaderboard none highest')}.\n{other}\n")
+    requests = "figure main-attacks", 'table main-leaderboard columns="defense,worst case"'
+    requests += "findings", "warnings", "run", "remarks main"
+    page.write_text("\n".join(block(f"suite {request}") for request in requests))
+    update(folder, Path())
+    frame = pd.read_csv(folder / "results.csv").query("defense == 'none' and rate == 0.2")
+    highest = frame.loc[frame.groupby("run").validation_mse.idxmax()].mse_ratio.mean()
+    first, text = (path.read_text(encoding="utf-8") for path in (readme, page))
+    assert float(re.search(r"-->([\d.]+)×", first)[1]) == pytest.approx(highest, rel=0.01)
+    assert first.startswith("Is <!--") and first.endswith(f".\n{other}\n")
+    assert "| defense | worst case |\n" in text and "-->old" not in text and "<script>" not in text
+    assert Path("docs", re.search(r"\]\((figures.*)\)", text)[1]).read_text() == "main-attacks"
+
+    readme.write_text(block("suite run"))
+    page.write_text(block("suite table main-leaderbord"))
+    with pytest.raises(InputError, match=r"a\.md.*'main-leaderboard'"):
+        update(folder, Path())
+    assert readme.read_text() == block("suite run")
 
 
 def test_a_folder_of_format_1_opens_whole(monkeypatch):
