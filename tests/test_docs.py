@@ -8,7 +8,9 @@ from robustreg.results import COLUMNS
 from robustreg.suite.spec import parse_suite
 from support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
+# test_tutorials.py runs the tutorials, whose blocks need the files that their commands write.
+EXAMPLES = [page for page in PAGES if not page.name.startswith("tutorial")]
 
 
 def blocks(page, language):
@@ -16,14 +18,14 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+@pytest.mark.parametrize("page", [p for p in EXAMPLES if blocks(p, "python")], ids=lambda p: p.name)
 def test_the_examples_run(page, monkeypatch):
     monkeypatch.setattr(default_registry(), "_claims", default_registry().copy()._claims)
     exec("\n".join(blocks(page, "python")), {"__name__": "__main__"})
 
 
 def test_the_example_suites_are_valid():
-    texts = [text for page in PAGES for text in blocks(page, "toml")]
+    texts = [text for page in EXAMPLES for text in blocks(page, "toml")]
     assert texts and all(parse_suite(text, Path("example.toml")).experiments for text in texts)
 
 

@@ -194,12 +194,13 @@ def test_audit_never_clears_a_table(suspect, words):
             [("x", "a", 2), ("x", "b", 3), ("y", "a", 1), ("y", "b", None)],
             "is x: an error of 3,000",
         ),
+        ([("x", "a", 2), ("y", "a", 2.1), ("z", "a", 3)], "About as good: y."),
         ([("x", "a", 2), ("x", "b", 6)], "No defense that met every attack did better than none"),
     ],
 )
 def test_audit_recommends_only_what_met_every_attack_and_helped(trials, words):
     text = " ".join(audit_findings(audit_results([("none", "a", 4), ("none", "b", 5), *trials])))
-    assert words in text and "may do more harm" in text
+    assert words in text and "No ceiling is known" in text
 
 
 def test_the_host_names_no_algorithm_but_as_a_default_argument():

@@ -11,6 +11,7 @@ from robustreg.report.frames import (
     UNDEFENDED,
     groups,
     mean_quantiles,
+    planned,
     poisoned,
     undefended,
     worst_case,
@@ -27,6 +28,8 @@ from robustreg.report.table import (
     words,
 )
 from robustreg.results import QUANTILES, Results
+
+_CLOSE = 1.25  # in MSE: a few splits of one table cannot rank defenses that differ by less
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +51,7 @@ class _Audit:
 
     def __init__(self, results: Results) -> None:
         self.dataset = results.datasets[0]
-        trials = pd.concat([results.frame, results.waiting]) if results.pending else results.frame
+        trials = planned(results)
         trials = trials[trials.defense_name != ORACLE].reset_index(drop=True)
         self.is_own = trials.experiment == self.dataset["experiment"]
         own = trials[self.is_own & (trials.status == "ok")]
@@ -135,7 +138,10 @@ def _best_defense(audit: _Audit) -> list[str]:
     if len(best.clean) and (clean_mse := audit.plain.clean_mse.mean()) > 0:
         price = times(best.clean.mse.mean() / clean_mse)
         text += f" On clean data its error is {audit.amount(best.clean.mse)} ({price} the MSE)."
-    return [f"{text} That is no proof that it holds against others."]
+    rivals = [each for each in audit.ranked[1:] if each.complete]
+    if close := [each.name for each in rivals if each.mse(rate) <= _CLOSE * best.mse(rate)]:
+        text += f" About as good: {', '.join(close)}."
+    return [f"{text} Other attacks may do more harm."]
 
 
 def _planted_already(screening: dict[str, Any]) -> str:

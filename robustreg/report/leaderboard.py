@@ -16,14 +16,11 @@ from robustreg.report.standings import (
     ThreatModel,
     ranked_rate,
     rankings,
-    standings,
 )
 from robustreg.report.table import (
     listed,
     rate_text,
 )
-
-__all__ = ["Leaderboard", "standings"]
 
 RATIO = "test MSE over clean MSE"
 

@@ -142,6 +142,3 @@ def mark_best(
         replace(cell, best=is_in and math.isclose(cell.value or 0.0, pick(values)))
         for cell, is_in in zip(cells, entered, strict=True)
     ]
-
-
-Table, figure = ReportTable, number_cell  # until report/audit.py uses the new names

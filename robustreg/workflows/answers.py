@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -92,7 +92,8 @@ class AnswerSheet:
         try:
             grid = read_grid(self.path, ReadOptions(), is_header)
         except InputError as error:
-            raise InputError(f"{self.path}: {error}") from None
+            cause = str(error).replace(", or pass --encoding", "")  # that flag is the table's
+            raise InputError(f"{self.path}: {cause}") from None
         filled = [at for at, row in enumerate(grid.rows) if any(map(tidy, row))]
         top = next((at for at in filled if is_header(grid.rows[at])), None)
         if top is None:
@@ -109,16 +110,14 @@ class AnswerSheet:
         return [grid.lines[at] for at in filled]
 
     def _match(self, lines: list[int], positions: dict[str, int]) -> None:
-        lost, altered, sources = [], [], dict[int, int]()
+        unused, sources = defaultdict[str, list[int]](list), dict[int, int]()
         for line, row in zip(lines, self._rows, strict=True):
-            cell = row[self._columns[ANSWER]]
-            position = positions.get(fold(row[self._columns[KEY]]))
-            if position is None or not self.table.answered[position]:
-                lost += [line] * bool(tidy(cell))
+            cell, key = row[self._columns[ANSWER]], fold(row[self._columns[KEY]])
+            if cause := self._mismatch(row, key, positions):
+                if tidy(cell):
+                    unused[cause].append(line)
                 continue
-            if not self._shows_response(row, position):
-                altered += [line] * bool(tidy(cell))
-                continue
+            position = positions[key]
             self._entries.setdefault(position, []).append(row)
             if LINE in self._columns:
                 row[self._columns[LINE]] = self.table.sheet.lines[position]
@@ -129,16 +128,21 @@ class AnswerSheet:
                         f"{self.path}: lines {first} and {line} give different answers about the "
                         "same row. Remove one."
                     )
-        if lost:
-            self.notes.append(
-                f"{self.path}, {lines_text(lost)}: not used, as the row has changed or is no "
-                "longer in the table."
+        for cause, found in unused.items():
+            self.notes.append(f"{self.path}, {lines_text(found)}: not used, as {cause}")
+
+    def _mismatch(self, row: Row, key: str, positions: dict[str, int]) -> str:
+        """Why this line of the sheet stands for no row of the table, if it does not."""
+        if not key:
+            return f"there is no {KEY!r}."
+        if key not in positions or not self.table.answered[positions[key]]:
+            return "the row has changed or is no longer in the table."
+        if not self._shows_response(row, positions[key]):
+            return (
+                f"{self.table.response.name!r} differs from the table's. Was the sheet edited, or "
+                "sorted without all its columns?"
             )
-        if altered:
-            self.notes.append(
-                f"{self.path}, {lines_text(altered)}: not used, as {self.table.response.name!r} "
-                "differs from the table's. Was the sheet edited, or sorted without all its columns?"
-            )
+        return ""
 
     def _parsed(self, cell: Any, line: int) -> bool | None:
         try:
