@@ -4,26 +4,35 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-import numpy as np
-
 from robustreg.contracts import Attack, Defense, Model, Poison
-from robustreg.data.arrays import Rows, as_rows
 from robustreg.data.dataset import Data
 from robustreg.data.domain import Domain
-from robustreg.errors import InputError
-from robustreg.harness import Defender, check_rate, poison_count, run_attack, seeded, tune
-from robustreg.registry import CONTRACTS, default_registry
+from robustreg.harness import Defender, check_rate, poison_count, run_attack
+from robustreg.inputs import Seed, as_seed, resolve, threat
+from robustreg.registry import default_registry
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Seed = int | np.random.Generator | np.random.RandomState | None
 Class = TypeVar("Class", bound=type)
 
 
 def load_dataset(name: str, /, **parameters: Any) -> Data:
     """Load a registered data set, encoded and scaled to [0, 1].
 
+    Parameters
+    ----------
+    name : str
+        A name that ``robustreg list`` shows.
+    **parameters : dict
+        The data set's own.
+
+    Returns
+    -------
+    Data
+
+    Examples
+    --------
     >>> load_dataset("synthetic", rows=50, features=3).X.shape
     (50, 3)
     """
@@ -31,8 +40,22 @@ def load_dataset(name: str, /, **parameters: Any) -> Data:
 
 
 def make_model(name: str, /, **parameters: Any) -> Any:
-    """A registered model, as an unfitted scikit-learn regressor.
+    """Make a registered model.
 
+    Parameters
+    ----------
+    name : str
+        A name that ``robustreg list`` shows.
+    **parameters : dict
+        The model's own, such as ``lam``.
+
+    Returns
+    -------
+    Model
+        An unfitted scikit-learn regressor.
+
+    Examples
+    --------
     >>> make_model("ridge", lam=1e-3).lam
     0.001
     """
@@ -40,14 +63,42 @@ def make_model(name: str, /, **parameters: Any) -> Any:
 
 
 def make_defense(name: str, /, **parameters: Any) -> Defense:
-    """A registered defense with its own settings, for ``RobustRegressor`` or ``against=``."""
+    """Make a registered defense with settings of your own.
+
+    Parameters
+    ----------
+    name : str
+        A name that ``robustreg list`` shows.
+    **parameters : dict
+        The defense's own.
+
+    Returns
+    -------
+    Defense
+        For ``RobustRegressor``, or for ``against`` in ``poison``.
+
+    Examples
+    --------
+    >>> make_defense("trim", max_steps=50).max_steps
+    50
+    """
     return resolve("defense", name, parameters)
 
 
 def register(cls: Class, name: str | None = None) -> Class:
-    """Make a class usable by name in this process and in its suites' workers.
+    """Make a class usable by name in this process, and in the workers of its suites and searches.
 
-    The name defaults to the class's, in lower case. Works as a decorator too.
+    Parameters
+    ----------
+    cls : type
+        A subclass of ``Attack``, ``Defense`` or ``Dataset``, or a scikit-learn regressor class.
+    name : str, optional
+        Default: the class's name in lower case.
+
+    Returns
+    -------
+    type
+        ``cls``, so that this works as a decorator.
     """
     default_registry().add_class(cls, name or getattr(cls, "__name__", "").lower())
     return cls
@@ -72,17 +123,37 @@ def poison(
 
     Parameters
     ----------
-    X, y : numeric arrays or pandas objects, used in the units given. In a DataFrame, 0/1 columns
-        named ``group:level`` form a one-hot group.
-    attack, model, against : a registered name or an instance. ``against`` is the defense that an
-        adaptive attack aims at; other attacks never learn of it.
-    rate : the poisoned share of the final training set.
-    validation : clean rows (X, y) on which the attacker measures damage. Default: those it knows.
-    substitute : rows (X, y) that a black-box attacker knows in place of the training set.
-    bounds, domain : the range of every column and of y, or the whole feasible domain.
-        Default: what the rows known to the attacker show.
-    random_state : a seed or generator.
-    **parameters : the attack's own.
+    X : array-like or DataFrame of shape (rows, columns)
+        Used in the units given. A frame may have text, categorical, boolean, nullable and date
+        columns, and gaps. Its 0/1 columns that spell one category are kept one-hot.
+    y : array-like of shape (rows,)
+        The response.
+    attack : str or Attack
+        A registered name or an instance.
+    model : str or Model
+        What the victim fits: a registered name, or any scikit-learn regressor.
+    rate : float
+        The poisoned share of the final training set.
+    validation : tuple (X, y), optional
+        Clean rows on which the attacker measures damage. Default: those that it knows.
+    substitute : tuple (X, y), optional
+        Rows that a black-box attacker knows in place of the training set.
+    bounds : tuple (low, high), optional
+        The range of every encoded column and of y. Default: what the known rows show.
+    domain : Domain, optional
+        The whole feasible domain, over the encoded columns, in place of ``bounds``.
+    against : str or Defense, optional
+        The defense that an adaptive attack aims at. Other attacks never learn of it.
+    random_state : int or generator, optional
+        Seeds every random choice.
+    **parameters : dict
+        The attack's own.
+
+    Returns
+    -------
+    Poison
+        The poison rows alone: arrays for an array or a frame of plain numbers without gaps.
+        For any other frame, a DataFrame and a Series with its columns, dtypes and precision.
 
     Examples
     --------
@@ -90,25 +161,17 @@ def poison(
     >>> poison(data.X, data.y, "optp", rate=0.2, random_state=0).X.shape
     (20, 3)
     """
-    attacker = resolve("attack", attack, parameters)
-    rate = check_rate(rate)
-    names = list(X.columns) if hasattr(X, "columns") else None
-    known = as_rows((X, y), "The training set")
-    n_poison, width = poison_count(len(known[1]), rate), known[0].shape[1]
-    known = matching_rows(substitute, "substitute", width, names) or known
-    held_out = matching_rows(validation, "validation", width, names)
-    if domain is None:
-        domain = Domain.infer(*known, names, bounds)
-    elif bounds is not None:
-        raise InputError("Pass bounds or domain, not both: a domain holds its own bounds.")
-    elif not isinstance(domain, Domain) or len(domain.lower) != width:
-        raise InputError(f"domain must be a robustreg.Domain of {width} columns, as X has.")
-    seed = as_seed(random_state)
-    learner = tune(seeded(resolve("model", model), seed), *known)
+    rate, seed = check_rate(rate), as_seed(random_state)
+    given = threat(X, y, model, validation, substitute, bounds, domain, seed)
+    attacker = resolve("attack", attack, given.encoded(parameters))
     defender = None
     if against is not None:
-        defender = Defender(resolve("defense", against), learner, rate, seed)
-    return run_attack(attacker, known, held_out, learner, domain, n_poison, seed, defender)
+        defender = Defender(resolve("defense", against), given.model, rate, seed)
+    n_poison = poison_count(given.n_clean, rate)
+    made = run_attack(
+        attacker, given.known, given.validation, given.model, given.domain, n_poison, seed, defender
+    )
+    return given.decoded(made, seed)
 
 
 def run_suite(
@@ -121,10 +184,29 @@ def run_suite(
     fresh: bool = False,
     quiet: bool = False,
 ) -> "pd.DataFrame":
-    """Run a suite file, or a shipped suite by name, and return one row a trial.
+    """Run a suite, and write the same folder as ``robustreg suite``.
 
-    The keywords are the flags of ``robustreg suite``, and the same folder is written: ``out``, or
-    ``results/NAME``. A trial that fails raises nothing: see the ``status`` and ``reason`` columns.
+    Parameters
+    ----------
+    suite : str or path
+        A suite file, or a shipped suite's name.
+    out : str or path, optional
+        The results folder. Default: ``results/NAME``.
+    jobs : int, optional
+        Worker processes. Default: all cores.
+    scheduler : str, optional
+        The address of a Dask scheduler to run on.
+    download : bool
+        Fetch the data sets that are absent.
+    fresh : bool
+        Compute every trial again, even those that ``out`` holds.
+    quiet : bool
+        Show no progress.
+
+    Returns
+    -------
+    DataFrame
+        One row a trial. A trial that fails raises nothing: see ``status`` and ``reason``.
     """
     from robustreg.report import render
     from robustreg.suite.runner import Options, run
@@ -133,41 +215,3 @@ def run_suite(
     spec = read_suite(suite)
     folder = Path("results", spec.name) if out is None else Path(out)
     return run(spec, Options(folder, jobs, scheduler, download, fresh, quiet), render).frame
-
-
-def resolve(kind: str, component: Any, parameters: dict[str, Any] | None = None) -> Any:
-    """An instance of ``kind`` from a registered name, or ``component`` if it already is one."""
-    if isinstance(component, str):
-        return default_registry().find(kind, component).create(parameters or {})
-    if isinstance(component, type) or not isinstance(component, CONTRACTS[kind]):
-        raise InputError(
-            f"{kind} must be a registered name or an instance of robustreg.{kind.title()}, "
-            f"not {component!r}."
-        )
-    if parameters:
-        raise InputError(f"Give {', '.join(parameters)} to the {kind}'s constructor instead.")
-    return component
-
-
-def matching_rows(rows: Any, what: str, width: int, names: list[Any] | None) -> Rows | None:
-    """An optional pair (X, y), with a DataFrame's columns put in the training set's order."""
-    if rows is None:
-        return None
-    if names is not None and isinstance(rows, tuple | list) and len(rows) == 2:
-        X, y = rows
-        if hasattr(X, "columns") and list(X.columns) != names:
-            if missing := [name for name in names if name not in X.columns]:
-                raise InputError(f"{what} lacks the training set's column {missing[0]!r}.")
-            rows = X[names], y
-    return as_rows(rows, what, width)
-
-
-def as_seed(random_state: Seed) -> int:
-    if isinstance(random_state, np.random.RandomState):
-        return int(random_state.randint(2**31))
-    try:
-        return int(np.random.default_rng(random_state).integers(2**31))
-    except (TypeError, ValueError):
-        raise InputError(
-            f"random_state must be a whole number from 0 up or a generator, not {random_state!r}."
-        ) from None

@@ -15,10 +15,12 @@ from robustreg.data.arrays import Array, Mask
 from robustreg.data.dataset import Data
 from robustreg.data.domain import Domain
 from robustreg.data.moments import Moments
-from robustreg.errors import ContractError
+from robustreg.errors import ContractError, InputError
 
 
 class Predictor(Protocol):
+    """Anything fitted: ``predict(X)`` gives one value a row."""
+
     def predict(self, X: Any, /) -> Any: ...
 
 
@@ -30,19 +32,75 @@ class Model(Protocol):
     with those settings fixed. The host calls it once, so attacks and defenses get that copy.
     """
 
-    def fit(self, X: Any, y: Any, /) -> Any: ...
-    def predict(self, X: Any, /) -> Any: ...
-    def get_params(self, deep: bool = True) -> dict[str, Any]: ...
+    def fit(self, X: Any, y: Any, /) -> Any:
+        """Fit the model.
+
+        Parameters
+        ----------
+        X : ndarray of shape (rows, columns)
+            The features.
+        y : ndarray of shape (rows,)
+            The response.
+
+        Returns
+        -------
+        self
+        """
+
+    def predict(self, X: Any, /) -> Any:
+        """Predict the response.
+
+        Parameters
+        ----------
+        X : ndarray of shape (rows, columns)
+            The features.
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+        """
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The constructor's arguments, as ``sklearn.base.BaseEstimator`` gives them.
+
+        Parameters
+        ----------
+        deep : bool
+            Add those of nested estimators.
+
+        Returns
+        -------
+        dict
+        """
 
 
 @dataclass(frozen=True, eq=False)
 class LinearFit:
-    """A fitted linear function."""
+    """A fitted linear function.
+
+    Parameters
+    ----------
+    coef_ : ndarray of shape (columns,)
+        The slopes.
+    intercept_ : float
+        The value at the origin.
+    """
 
     coef_: Array
     intercept_: float
 
     def predict(self, X: Any) -> Array:
+        """The function at each row.
+
+        Parameters
+        ----------
+        X : array-like of shape (rows, columns)
+            The features.
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+        """
         return np.asarray(X) @ self.coef_ + self.intercept_
 
 
@@ -51,10 +109,32 @@ class MomentModel(Model, Protocol):
     """A linear model that minimises MSE + ``penalty``, and so can be refitted from moments."""
 
     def fit_moments(self, moments: Moments, start: LinearFit | None = None) -> LinearFit:
-        """The fit to those rows. ``start`` is a nearby fit, for solvers that can use one."""
+        """Fit to the rows that ``moments`` sum up.
+
+        Parameters
+        ----------
+        moments : Moments
+            The rows' count, means and centred products.
+        start : LinearFit, optional
+            A nearby fit, for solvers that can use one.
+
+        Returns
+        -------
+        LinearFit
+        """
 
     def penalty(self, coef: Array) -> float:
-        """The term added to the MSE: λΩ(w)."""
+        """The term added to the MSE: λΩ(w).
+
+        Parameters
+        ----------
+        coef : ndarray of shape (columns,)
+            The coefficients w.
+
+        Returns
+        -------
+        float
+        """
 
 
 @runtime_checkable
@@ -62,33 +142,75 @@ class GradientModel(MomentModel, Protocol):
     """A model whose fit can be differentiated with respect to a row, as gradient attacks need."""
 
     def penalty_gradient(self, coef: Array) -> Array:
-        """The gradient of ``penalty``."""
+        """The gradient of ``penalty``.
+
+        Parameters
+        ----------
+        coef : ndarray of shape (columns,)
+            The coefficients w.
+
+        Returns
+        -------
+        ndarray of shape (columns,)
+        """
 
     def solve_hessian(self, fit: LinearFit, moments: Moments, vector: Array) -> Array:
         """Solve ``(moments.xx + n/2 · penalty's Hessian) v = vector`` at ``fit``.
 
-        ``fit`` is what ``fit_moments(moments)`` returned, and ``vector`` may be a matrix of
-        columns. Coefficients that the penalty holds at zero are left out of the system, and their
-        entries of ``v`` are 0.
+        Parameters
+        ----------
+        fit : LinearFit
+            What ``fit_moments(moments)`` returned.
+        moments : Moments
+            Those of the training rows.
+        vector : ndarray
+            The right-hand side, or a matrix with one in each column.
+
+        Returns
+        -------
+        ndarray
+            ``v``. Coefficients that the penalty holds at zero are left out of the system, and
+            their entries are 0.
         """
 
 
 @dataclass(frozen=True, eq=False)
 class Poison:
-    """The poison rows alone. ``info`` holds plain JSON values, kept with the results."""
+    """The poison rows alone.
 
-    X: Array
-    y: Array
+    Parameters
+    ----------
+    X : ndarray or DataFrame of shape (rows, columns)
+        The features. An attack returns arrays, and ``poison`` turns them into the user's frame.
+    y : ndarray or Series of shape (rows,)
+        The responses.
+    info : dict
+        Plain JSON values, kept with the results.
+    """
+
+    X: Any
+    y: Any
     info: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
 class Defended:
-    """A fitted predictor and, where the defense has them, the rows it kept and row scores.
+    """What a defense returns. Masks and scores follow the order of ``task.X``.
 
-    A higher score means a more suspect row. ``info`` holds plain JSON values. Where the data cannot
-    decide between two fits, ``alternative`` is the other predictor, and ``undecided_mask`` marks
-    the rows on which the two disagree.
+    Parameters
+    ----------
+    predictor : object
+        Anything fitted that has ``predict(X)``.
+    inlier_mask : ndarray of bool, optional
+        The rows that were kept.
+    scores : ndarray, optional
+        One a row. A higher score means a more suspect row.
+    info : dict
+        Plain JSON values, kept with the results.
+    undecided_mask : ndarray of bool, optional
+        Where the data cannot decide between two fits, the rows on which they disagree.
+    alternative : object, optional
+        The other of those two fits, with ``predict(X)``.
     """
 
     predictor: Predictor
@@ -125,26 +247,65 @@ class Questions:
         limit: int,
         answers: Mapping[int, bool | None] | None = None,
     ) -> None:
-        self._verify, self.left, self.answers = verify, limit, dict(answers or {})
+        self._verify, self.left = verify, limit
+        self.answers = {int(row): _answer(row, each) for row, each in (answers or {}).items()}
 
     def ask(self, row: int) -> bool | None:
-        """Whether the row at this position is genuine. No row is put to ``verify`` twice."""
+        """Ask whether a row is genuine. No row is put to ``verify`` twice.
+
+        Parameters
+        ----------
+        row : int
+            The row's position.
+
+        Returns
+        -------
+        bool or None
+            None if there is no answer.
+
+        Raises
+        ------
+        ContractError
+            If the row is new and no question is ``left``.
+        """
         if (row := int(row)) not in self.answers:
             if self.left <= 0:
                 raise ContractError("A defense asked too many questions: see task.questions.left.")
             answer = self._verify(row)
             self.left -= 1
-            self.answers[row] = None if answer is None else bool(answer)
+            self.answers[row] = _answer(row, answer)
         return self.answers[row]
+
+
+def _answer(row: int, answer: Any) -> bool | None:
+    if answer is None:
+        return None
+    if not isinstance(answer, int | np.integer | np.bool_) or answer not in (0, 1):
+        raise InputError(f"The answer about row {row} must be True, False or None, not {answer!r}.")
+    return bool(answer)
 
 
 @dataclass(frozen=True, eq=False)
 class AttackTask:
     """All that an attacker knows. The arrays are read-only.
 
-    ``X`` and ``y`` are the training rows or, in a black-box attack, a substitute for them. Where
-    the caller has no validation rows, ``X_val`` is ``X`` itself. ``defense`` is given to adaptive
-    attacks only: ``defense(X, y)`` runs the defender on those rows.
+    Parameters
+    ----------
+    X, y : ndarray
+        The training rows or, in a black-box attack, a substitute for them.
+    X_val, y_val : ndarray
+        Clean rows on which to measure damage. Where the caller has none, ``X`` and ``y``.
+    model : Model
+        The victim's model, unfitted.
+    domain : Domain
+        The rows that could be submitted.
+    n_poison : int
+        How many rows to make.
+    rng : numpy.random.Generator
+        The source of every random choice.
+    defense : callable, optional
+        Given to adaptive attacks only. ``defense(X, y)`` runs the defender on those rows and
+        returns its ``Defended``.
     """
 
     X: Array
@@ -160,11 +321,24 @@ class AttackTask:
 
 @dataclass(frozen=True, eq=False)
 class DefenseTask:
-    """All that a defender knows: shuffled, read-only rows, and the poisoned share it assumes.
+    """All that a defender knows. The arrays are read-only.
 
-    ``trusted`` is a pair (X, y) of rows known to be clean, where the threat model grants any.
-    ``questions`` is given where it lets the defender ask about rows. ``sample_weight`` is given
-    only to a defense that sets ``weighted``.
+    Parameters
+    ----------
+    X, y : ndarray
+        The training rows, shuffled.
+    model : Model
+        The model to fit, unfitted.
+    rate : float
+        The poisoned share to assume.
+    rng : numpy.random.Generator
+        The source of every random choice.
+    trusted : tuple (X, y), optional
+        Rows known to be clean, where the threat model grants any.
+    questions : Questions, optional
+        Given where the defender may ask about rows, or has answers already.
+    sample_weight : ndarray, optional
+        One weight a row. Given only to a defense that sets ``weighted``.
     """
 
     X: Array
@@ -183,13 +357,30 @@ class DefenseTask:
 
 
 class Attack(ABC):
-    """Makes poison rows. Set ``adaptive`` to be handed the defense."""
+    """Makes poison rows.
+
+    Attributes
+    ----------
+    adaptive : bool
+        Set it to be handed the defense.
+    """
 
     adaptive: ClassVar[bool] = False
 
     @abstractmethod
     def poison(self, task: AttackTask) -> Poison:
-        """``task.n_poison`` rows inside ``task.domain``, or no rows at all."""
+        """Make the rows.
+
+        Parameters
+        ----------
+        task : AttackTask
+            All that the attacker knows.
+
+        Returns
+        -------
+        Poison
+            ``task.n_poison`` rows inside ``task.domain``, or no rows at all.
+        """
 
 
 class Defense(ABC):
@@ -202,14 +393,28 @@ class Defense(ABC):
     clips_labels : bool
         Set it to have the library clip predictions of a two-valued response where the caller
         leaves ``clip`` open. Suites ignore it: there every defense is treated alike.
+    row_wise : bool
+        Set it if a guarantee needs each row of ``task.X``, and the model's settings, to depend on
+        no other row. ``RobustRegressor`` then leaves tuning to each fit of ``task.model``.
     """
 
     weighted: ClassVar[bool] = False
     clips_labels: ClassVar[bool] = False
+    row_wise: ClassVar[bool] = False
 
     @abstractmethod
     def fit(self, task: DefenseTask) -> Defended:
-        """The defended fit. Its mask and scores follow the order of ``task.X``."""
+        """Fit the model despite the poison.
+
+        Parameters
+        ----------
+        task : DefenseTask
+            All that the defender knows.
+
+        Returns
+        -------
+        Defended
+        """
 
 
 class Dataset(ABC):
@@ -226,7 +431,17 @@ class Dataset(ABC):
 
     @abstractmethod
     def load(self) -> Data:
-        """The encoded rows, without touching the network. May raise ``DataUnavailable``."""
+        """Read the rows, without touching the network.
+
+        Returns
+        -------
+        Data
+
+        Raises
+        ------
+        DataUnavailable
+            If files or a package are absent.
+        """
 
     def fetch(self) -> None:  # noqa: B027 - most data sets have nothing to download
         """Download whatever ``load`` lacks. Called only when the user asks."""

@@ -1,39 +1,84 @@
 """Any defense around any regressor, as a scikit-learn estimator."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
-from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.utils.validation import check_is_fitted, validate_data
+import pandas as pd
+from sklearn.base import RegressorMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, has_fit_parameter, validate_data
 
-from robustreg.api import Seed, as_seed, matching_rows, resolve
+from robustreg.by_name import ComponentsByName
 from robustreg.contracts import Defended, Defense, Model, Questions
-from robustreg.data.arrays import Array
+from robustreg.data.arrays import Array, Mask
 from robustreg.errors import InputError
 from robustreg.harness import Defender, check_rate, seeded, tune
+from robustreg.inputs import (
+    Seed,
+    as_answers,
+    as_response,
+    as_seed,
+    as_trusted,
+    as_weights,
+    is_count,
+)
+from robustreg.tables.encoding import Encoding
+from robustreg.wrappers import FramePredictor, handles_nan, prepare, unwrapped
 
 
-class RobustRegressor(RegressorMixin, BaseEstimator):
+class RobustRegressor(RegressorMixin, ComponentsByName):
     """A regressor fitted through a defense against poisoned rows.
 
     Parameters
     ----------
-    defense : a registered name, or an instance such as ``make_defense`` returns.
-    model : a registered name, or any scikit-learn regressor.
-    rate : the poisoned share to assume. The default defense needs only an upper bound.
-    random_state : a seed or generator.
+    defense : str or Defense
+        A registered name, or an instance such as ``make_defense`` returns. Either way, its
+        parameters can be set and searched as ``defense__NAME``.
+    model : str or Model
+        A registered name, or any scikit-learn regressor. Its parameters are ``model__NAME``.
+    rate : float
+        The poisoned share to assume. The default defense needs only an upper bound.
+    random_state : int or generator, optional
+        Seeds the defense, and the model where its own seed is open.
+    questions : int
+        The most calls of ``verify`` in one ``fit``.
+    clip : bool, optional
+        Whether to keep predictions within the range of the training responses. By default they
+        are clipped only for a two-valued response, under a defense that sets ``clips_labels``.
 
     Attributes
     ----------
-    inlier_mask_ : True for each training row that the defense kept.
-    row_scores_ : how suspect each training row is. The absolute residual, where the defense has
-        no score of its own.
-    rejected_share_ : the share of the training rows that was not kept.
-    model_ : the unfitted model, with the settings (such as ``lam``) that were chosen.
-    estimator_ : the fitted predictor. ``coef_`` and ``intercept_`` are its own.
-    info_ : what else the defense reported.
+    inlier_mask_ : ndarray of bool
+        True for each training row that the defense kept. Like every mask and score, by position.
+    has_inlier_mask_ : bool
+        False if the defense scores rows and rejects none. ``inlier_mask_`` is then all True.
+    row_scores_ : ndarray
+        How suspect each training row is: the absolute residual, if the defense has no score.
+    rejected_share_ : float
+        The share of the training rows that was not kept.
+    undecided_mask_ : ndarray of bool
+        The training rows on which two equally plausible fits disagree.
+    alternative_ : object or None
+        The other of those fits. Its ``predict`` takes what this estimator's does.
+    answers_ : dict
+        Every answer, by row position: those passed to ``fit``, then those of ``verify``.
+    model_ : Model
+        The unfitted model, with the settings (such as ``lam``) that were chosen.
+    estimator_ : object
+        The fitted predictor.
+    info_ : dict
+        What else the defense reported.
+    encoded_names_ : list of str
+        The name of each encoded column, and so of each entry of ``coef_``.
+    notes_ : list of str
+        Which of a frame's columns were dropped, and which had gaps filled.
+    n_features_in_ : int
+        The number of columns of ``X``.
+    feature_names_in_ : ndarray of str
+        Their names, if ``X`` was a frame whose names are all text.
 
     References
     ----------
@@ -47,6 +92,8 @@ class RobustRegressor(RegressorMixin, BaseEstimator):
     >>> np.flatnonzero(~RobustRegressor(model="ols").fit(X, y).inlier_mask_).tolist()
     [10]
     """
+
+    __metadata_request__fit: ClassVar = {"sample_weight": None}
 
     def __init__(
         self,
@@ -68,74 +115,192 @@ class RobustRegressor(RegressorMixin, BaseEstimator):
         self,
         X: Any,
         y: Any,
-        trusted: tuple[Any, Any] | None = None,
+        trusted: Any = None,
         verify: Callable[[int], bool | None] | None = None,
-        answers: dict[int, bool | None] | None = None,
+        answers: Mapping[int, bool | None] | None = None,
+        **weights: Any,
     ) -> "RobustRegressor":
-        """Fit to rows that may hold poison. ``trusted`` is a few rows (X, y) known to be clean."""
-        names = list(X.columns) if hasattr(X, "columns") else None
-        X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
-        y = y.astype(np.float64, copy=False)
-        seed = as_seed(self.random_state)
-        defender = Defender(
-            resolve("defense", self.defense),
-            seeded(resolve("model", self.model), seed),
-            check_rate(self.rate),
-            seed,
-            matching_rows(trusted, "trusted", X.shape[1], names),
-            self.clip,
-        )
-        if verify is not None and not self.questions:
-            raise InputError("verify would never be called. Allow some: questions=20.")
-        asked = Questions(verify or (lambda row: None), self.questions if verify else 0, answers)
+        """Fit to rows that may hold poison.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (rows, columns)
+            A frame may have text, categorical, boolean, nullable and date columns, and gaps.
+            An array may hold NaN if the model handles it.
+        y : array-like of shape (rows,)
+            The response.
+        trusted : tuple (X, y) or array-like of bool, optional
+            A few rows known to be clean, or a mask of the training rows that are. In a Pipeline
+            pass the mask, since the earlier steps do not transform a pair.
+        verify : callable, optional
+            ``verify(i)`` is True if the training row at position ``i`` is genuine, False if it is
+            not, and None for no answer. It is called at most ``questions`` times, and never twice
+            for a row. A defense that asks no questions never calls it.
+        answers : dict, optional
+            Earlier answers by position, such as ``answers_``. They cost no question.
+        **weights : dict
+            Only ``sample_weight``, one weight a row. It is refused unless both the defense and
+            the model honour it. It is not in the signature, from which scikit-learn's ensembles
+            would conclude that every defense does.
+
+        Returns
+        -------
+        self
+        """
+        defense, seed = self._component("defense"), as_seed(self.random_state)
+        model, rate = seeded(self._component("model"), seed), check_rate(self.rate)
+        if self.clip is not None and not isinstance(self.clip, bool | np.bool_):
+            raise InputError(f"clip must be True, False or None, not {self.clip!r}.")
+        X, y = self._checked(X, y, handles_nan(model))
+        sample_weight = self._weights(weights, defense, model, len(y))
+        asked = self._questions(verify, answers, len(y))
+        encoding = None
+        if isinstance(X, pd.DataFrame):
+            encoding, model = prepare(X, y, model)
+            X = encoding.encode(X)
+        trusted = as_trusted(trusted, (X, y), encoding)
+        defender = Defender(defense, model, rate, seed, trusted, self.clip)
         questions = asked if asked.left or asked.answers else None
-        self.model_ = _tune_past_poison(defender, X, y, questions)
-        result = replace(defender, model=self.model_)(X, y, questions)
-        self.answers_, self.alternative_ = asked.answers, result.alternative
-        undecided = result.undecided_mask
-        self.undecided_mask_ = np.zeros(len(y), dtype=bool) if undecided is None else undecided
-        self.estimator_, self.info_ = result.predictor, result.info
-        kept, scores = result.inlier_mask, result.scores
-        self.has_inlier_mask_ = kept is not None
-        self.inlier_mask_ = np.ones(len(y), dtype=bool) if kept is None else kept
-        self.row_scores_ = _errors(result, X, y) if scores is None else scores
-        self.rejected_share_ = float(np.mean(~self.inlier_mask_))
+        model = _tune_past_poison(defender, X, y, questions, sample_weight)
+        result = replace(defender, model=model)(X, y, questions, sample_weight)
+        self._keep_verdicts(result, X, y)
+        self._keep_predictors(result, model, encoding)
+        self.answers_ = asked.answers
         return self
 
     def predict(self, X: Any) -> Array:
-        check_is_fitted(self)
-        X = validate_data(self, X, dtype=np.float64, reset=False)
-        return np.asarray(self.estimator_.predict(X))
+        """Predict the response.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (rows, columns)
+            The training set's columns. A frame may hold gaps and levels that training did not.
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+        """
+        X = self._checked_rows(X)
+        return np.asarray(self._predictor.predict(X))
 
     @property
     def coef_(self) -> Array:
-        return self.estimator_.coef_  # type: ignore[attr-defined]
+        """A linear ``estimator_``'s coefficients, in the units of ``X``: see ``encoded_names_``."""
+        return self.estimator_.coef_
 
     @property
     def intercept_(self) -> float:
-        return self.estimator_.intercept_  # type: ignore[attr-defined]
+        """A linear ``estimator_``'s intercept."""
+        return self.estimator_.intercept_
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        with suppress(InputError):  # a bad name is for fit to report
+            tags.input_tags.allow_nan = handles_nan(self._component("model"))
+        return tags
+
+    def _checked(self, X: Any, y: Any, allow_nan: bool) -> tuple[Any, Array]:
+        """The training rows as a finite array, or as a frame that is yet to be encoded."""
+        if isinstance(X, pd.DataFrame):
+            validate_data(self, X, y, skip_check_array=True)
+            return X, as_response(y, len(X), "The training set")
+        finite = "allow-nan" if allow_nan else True
+        X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True, ensure_all_finite=finite)
+        return pd.DataFrame(X) if allow_nan else X, y.astype(np.float64, copy=False)
+
+    def _checked_rows(self, X: Any) -> Any:
+        check_is_fitted(self)
+        if self._encoding is None:
+            return validate_data(self, X, dtype=np.float64, reset=False)
+        if self._encoding.is_numeric and not isinstance(X, pd.DataFrame):
+            return validate_data(
+                self, X, dtype=np.float64, reset=False, ensure_all_finite="allow-nan"
+            )
+        validate_data(self, X, reset=False, skip_check_array=True)
+        if isinstance(X, pd.DataFrame) and not hasattr(self, "feature_names_in_"):
+            return X.set_axis(self._encoding.labels, axis=1)  # scikit-learn then goes by place
+        return X
+
+    def _encoded(self, X: Any) -> Array:
+        """Rows as the defense saw the training rows."""
+        X = self._checked_rows(X)
+        return self._encoding.encode(self._encoding.aligned(X, "X")) if self._encoding else X
+
+    def _weights(
+        self, given: dict[str, Any], defense: Defense, model: Model, count: int
+    ) -> Array | None:
+        if unknown := sorted(given.keys() - {"sample_weight"}):
+            raise TypeError(f"fit() got an unexpected keyword argument {unknown[0]!r}")
+        if given.get("sample_weight") is None:
+            return None
+        honours = {"defense": defense.weighted, "model": has_fit_parameter(model, "sample_weight")}
+        for kind in (kind for kind in honours if not honours[kind]):
+            component = getattr(self, kind)
+            name = repr(component) if isinstance(component, str) else type(component).__name__
+            raise InputError(
+                f"The {kind} {name} cannot honour sample_weight. Leave the weights out, or choose "
+                f"another {kind}."
+            )
+        return as_weights(given["sample_weight"], count)
+
+    def _questions(self, verify: Any, answers: Any, count: int) -> Questions:
+        if not is_count(self.questions):
+            raise InputError(f"questions must be a whole number from 0 up, not {self.questions!r}.")
+        if verify is None:
+            return Questions(lambda row: None, 0, as_answers(answers, count))
+        if not callable(verify):
+            raise InputError(f"verify must be a function of a row's position, not {verify!r}.")
+        if not self.questions:
+            raise InputError("verify would never be called. Allow some: questions=20.")
+        return Questions(verify, self.questions, as_answers(answers, count))
+
+    def _keep_verdicts(self, result: Defended, X: Array, y: Array) -> None:
+        kept, undecided = result.inlier_mask, result.undecided_mask
+        self.has_inlier_mask_ = kept is not None
+        self.inlier_mask_ = np.ones(len(y), dtype=bool) if kept is None else kept
+        self.undecided_mask_ = np.zeros(len(y), dtype=bool) if undecided is None else undecided
+        self.row_scores_ = _errors(result, X, y) if result.scores is None else result.scores
+        self.rejected_share_, self.info_ = float(np.mean(~self.inlier_mask_)), result.info
+
+    def _keep_predictors(self, result: Defended, model: Model, encoding: Encoding | None) -> None:
+        self._encoding, self._predictor = encoding, result.predictor
+        self.estimator_: Any = result.predictor
+        self.alternative_, self.model_ = result.alternative, unwrapped(model)
+        names = getattr(self, "feature_names_in_", [f"x{at}" for at in range(self.n_features_in_)])
+        self.encoded_names_, self.notes_ = list(names), []
+        if encoding is not None:
+            self._predictor = FramePredictor.of(result.predictor, encoding, model)
+            self.estimator_ = self._predictor.predictor
+            if result.alternative is not None:
+                self.alternative_ = FramePredictor.of(result.alternative, encoding, model)
+            self.encoded_names_, self.notes_ = encoding.names, encoding.notes
 
 
-def _tune_past_poison(defender: Defender, X: Array, y: Array, questions: Questions | None) -> Model:
+def _tune_past_poison(
+    defender: Defender, X: Array, y: Array, questions: Questions | None, weights: Array | None
+) -> Model:
     """The model with its settings chosen on the rows that a first pass of the defense keeps.
 
     Cross-validation on all rows would let the poison choose. The first pass needs settings too,
     and takes them from the rows with the most ordinary responses.
     """
     model = defender.model
-    if not hasattr(model, "tuned") or not getattr(model, "needs_tuning", True):
+    needs_tuning = hasattr(model, "tuned") and getattr(model, "needs_tuning", True)
+    if not needs_tuning or defender.defense.row_wise:
         return model
-    rows = _smallest(np.abs(y - np.median(y)), defender.rate)
-    first = replace(defender, model=tune(model, X[rows], y[rows]))(X, y, questions)
-    rows = first.inlier_mask
-    if rows is None:
-        rows = _smallest(_errors(first, X, y), defender.rate)
-    return tune(model, X[rows], y[rows])
+    counts = np.ones(len(y), dtype=bool) if weights is None else weights > 0
+
+    def smallest(values: Array) -> Mask:
+        return values <= np.quantile(values[counts], 1 - defender.rate, method="higher")
+
+    def tuned(rows: Mask) -> Model:
+        rows = rows & counts
+        return tune(model, X[rows], y[rows], None if weights is None else weights[rows])
+
+    ordinary = smallest(np.abs(y - np.median(y[counts])))
+    first = replace(defender, model=tuned(ordinary))(X, y, questions, weights)
+    return tuned(smallest(_errors(first, X, y)) if first.inlier_mask is None else first.inlier_mask)
 
 
 def _errors(result: Defended, X: Array, y: Array) -> Array:
     return np.abs(result.predictor.predict(X) - y)
-
-
-def _smallest(values: Array, rate: float) -> Any:
-    return values <= np.quantile(values, 1 - rate, method="higher")

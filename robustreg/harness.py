@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import cache
+from inspect import signature
 from numbers import Real
 from typing import Any
 
@@ -26,7 +27,9 @@ from robustreg.data.dataset import Data
 from robustreg.data.domain import Domain
 from robustreg.errors import ContractError, InputError
 
-_SMALL_TABLE_CELLS = 5_000_000
+SEED_LIMIT = 2**31  # seeds below it suit scikit-learn and the libraries behind it
+_SMALL_TABLE_CELLS = 5_000_000  # up to here, threads cost more in waiting than they save
+_ROUNDING = 1e-9  # how far outside [0, 1] a data set's own scaling may leave a value
 
 
 def check_rate(rate: Any) -> float:
@@ -47,17 +50,21 @@ def poison_count(n_clean: int, rate: float) -> int:
 def seeded(model: Model, seed: int) -> Model:
     """An unfitted copy of ``model`` with every ``random_state`` that was left open set."""
     open_seeds = {
-        name: seed % 2**31
+        name: seed % SEED_LIMIT
         for name, value in model.get_params().items()
         if name.rpartition("__")[2] == "random_state" and value is None
     }
     return clone(model).set_params(**open_seeds)
 
 
-def tune(model: Model, X: Array, y: Array) -> Model:
+def tune(model: Model, X: Array, y: Array, sample_weight: Array | None = None) -> Model:
     """An unfitted copy of ``model``, with the settings that it chooses on these rows held."""
+    if not hasattr(model, "tuned"):
+        return clone(model)
     with few_threads(X):
-        return model.tuned(X, y) if hasattr(model, "tuned") else clone(model)
+        if sample_weight is not None and "sample_weight" in signature(model.tuned).parameters:
+            return model.tuned(X, y, sample_weight=sample_weight)
+        return model.tuned(X, y)
 
 
 def few_threads(X: Array) -> AbstractContextManager[Any]:
@@ -227,7 +234,7 @@ def checked_data(data: Data, name: str) -> Data:
         len(data.domain.lower),
     ):
         raise ContractError(f"{name}'s X, y, feature_names and domain do not agree in size.")
-    if not all(((part >= -1e-9) & (part <= 1 + 1e-9)).all() for part in (X, y)):
+    if not all(((part >= -_ROUNDING) & (part <= 1 + _ROUNDING)).all() for part in (X, y)):
         raise ContractError(f"{name}'s X and y must be finite and in [0, 1]: see Data.from_arrays.")
     return replace(data, X=X, y=y)
 

@@ -107,6 +107,10 @@ def parse_number(cell: Any) -> Number | None:
     return Number(values[0], values[1], match["prefix"] or "", match["suffix"] or "")
 
 
+def parse_value(cell: Any, decimal: str) -> float | None:
+    return number.value(decimal) if (number := parse_number(cell)) else None
+
+
 def parse_truth(cell: Any) -> float | None:
     return TRUTH.get(fold(cell))
 

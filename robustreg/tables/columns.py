@@ -1,6 +1,6 @@
 """The kinds of column: how each turns cells into numbers, and numbers back into cells."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,19 +10,43 @@ import numpy as np
 from robustreg.data.arrays import Array
 
 MISSING_LEVEL = "(missing)"
+_MOST_PLACES = 9  # values with more decimals were computed, not typed
+
+
+def decimal_places(values: Array) -> int | None:
+    """The decimal places that every value fits in, or None if they are not rounded at all."""
+    known = values[~np.isnan(values)]
+    fitting = (
+        places
+        for places in range(_MOST_PLACES + 1)
+        if all((np.round(part, places) == part).all() for part in (known[:1], known))
+    )
+    return next(fitting, None)
+
+
+def usual_value(values: Array) -> float:
+    """What fills a gap: a median that occurs, so that a flag stays 0 or 1 and a count whole."""
+    known = values[~np.isnan(values)]
+    return float(np.quantile(known, 0.5, method="lower")) if len(known) else 0.0
+
+
+def level_names(name: str, levels: Sequence[str]) -> list[str]:
+    group = name.replace(":", ";")  # the first colon ends a group's name
+    return [f"{group}:{level}" for level in levels]
 
 
 @dataclass(frozen=True, eq=False)
 class Scalar:
     """One number a cell. ``values`` maps each cell that was seen to its value, NaN if missing.
 
-    As it stands, this serves dates and yes/no columns, which are written back as the nearest
-    cell that the user wrote.
+    ``parse`` reads a cell that was not seen. As it stands, this serves dates and yes/no columns,
+    which are written back as the nearest cell that the user wrote.
     """
 
     name: str
     position: int
     values: dict[Any, float]
+    parse: Callable[[Any], float | None]
 
     @property
     def feature_names(self) -> list[str]:
@@ -53,9 +77,7 @@ class Numeric(Scalar):
 
     @cached_property
     def places(self) -> int | None:
-        """The decimal places that every value fits in, or None if they are not rounded at all."""
-        known = np.array([value for value in self.values.values() if not np.isnan(value)])
-        return next((n for n in range(10) if (np.round(known, n) == known).all()), None)
+        return decimal_places(np.array(list(self.values.values())))
 
     def decode(self, block: Array) -> tuple[list[Any], Array]:
         known = list(self.values.values())
@@ -83,8 +105,7 @@ class Categorical:
 
     @property
     def feature_names(self) -> list[str]:
-        group = self.name.replace(":", ";")  # the first colon ends a group's name
-        return [f"{group}:{level}" for level in self.levels]
+        return level_names(self.name, self.levels)
 
     def encode(self, cells: Sequence[Any]) -> Array:
         block = np.zeros((len(cells), len(self.levels)))

@@ -1,8 +1,12 @@
 """A DataFrame as a sheet of cells, so that it is encoded as a file would be."""
 
+from datetime import date, time, timedelta
+from numbers import Number
 from typing import Any
 
 from robustreg.tables.sheet import Sheet, distinct_names
+
+_CELL_TYPES = (str, Number, date, time, timedelta)
 
 
 def frame_sheet(frame: Any) -> Sheet:
@@ -14,5 +18,8 @@ def frame_sheet(frame: Any) -> Sheet:
 
 
 def cells_of(series: Any) -> list[Any]:
-    """Python values, with None for every kind of gap."""
-    return series.astype(object).where(series.notna(), None).tolist()
+    """Values such as a file holds, with None for every kind of gap. Other objects become text."""
+    return [
+        None if is_gap else cell if isinstance(cell, _CELL_TYPES) else str(cell)
+        for cell, is_gap in zip(series.tolist(), series.isna().tolist(), strict=True)
+    ]

@@ -4,6 +4,8 @@ import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from robustreg.errors import InputError
@@ -22,7 +24,16 @@ _MANY_LEVELS = 20
 
 
 class Dropped(Exception):
-    """The column is no feature, for the reason given."""
+    """The column is no feature. Its arguments: the reason, and any flag that would keep it."""
+
+    def __str__(self) -> str:
+        return " ".join([self.args[0], *(f"({flag} keeps one)" for flag in self.args[1:])])
+
+
+class CellError(InputError):
+    """One cell stops the reading. ``problem`` says where and why; the message adds the flags."""
+
+    problem = ""
 
 
 class _Cells:
@@ -50,10 +61,13 @@ class _Cells:
             if number.with_point is None or number.with_comma is None
         )
 
-    def error(self, cell: Any, problem: str) -> InputError:
+    def error(self, cell: Any, problem: str, cure: str) -> CellError:
         rows = zip(self.sheet.lines, self.sheet.rows, strict=True)
         line = next(line for line, row in rows if row[self.position] is cell)
-        return InputError(f"line {line}, column {self.name!r}: {tidy(cell)!r} {problem}")
+        problem = f"column {self.name!r}: {tidy(cell)!r} {problem}."
+        error = CellError(f"line {line}, {problem} {cure}")
+        error.problem = f"row {line}, {problem}"
+        return error
 
 
 class Inference:
@@ -89,7 +103,7 @@ class Inference:
             return truth
         if cells.share(cells.numbers) < 0.5:
             example = next(cell for cell in cells.present if cell not in cells.numbers)
-            raise cells.error(example, "is not a number. Choose a numeric column as the target.")
+            raise cells.error(example, "is not a number", "Choose a numeric column as the target.")
         return self._numeric(cells, is_target=True)
 
     def feature(self, position: int) -> Column:
@@ -105,14 +119,13 @@ class Inference:
         if told == "numeric":
             return self._numeric(cells)
         if _is_identifier(cells):
-            raise Dropped("as identifiers (--numeric keeps one)")
+            raise Dropped("as identifiers", "--numeric")
         if _mostly_numbers(cells):
             return self._numeric(cells)
         if cells.share(filter(parse.looks_like_date, cells.present)) >= _MOSTLY:
             return self._dates(cells)
-        distinct, filled = len(set(map(fold, cells.texts))), cells.total(cells.texts)
-        if distinct > max(_MANY_LEVELS, filled / 2) or distinct == filled >= _MANY_LEVELS / 2:
-            raise Dropped("as identifiers or free text (--categorical keeps one)")
+        if is_free_text(len(set(map(fold, cells.texts))), cells.total(cells.texts)):
+            raise Dropped("as identifiers or free text", "--categorical")
         if cells.numbers:
             self.notes.append(
                 f"{cells.name!r} mixes numbers with text, and is read as categories. "
@@ -125,7 +138,8 @@ class Inference:
             return None
         if any(parse.parse_truth(cell) is None for cell in cells.present):
             return None
-        return Scalar(cells.name, cells.position, _values(cells, parse.parse_truth, ""))
+        values = _values(cells, parse.parse_truth, "yes or no", "")
+        return Scalar(cells.name, cells.position, values, parse.parse_truth)
 
     def _numeric(self, cells: _Cells, is_target: bool = False) -> Numeric:
         decimal = self._decimal_of(cells)
@@ -135,21 +149,24 @@ class Inference:
         def value_of(cell: Any) -> float | None:
             return cells.numbers[cell].value(decimal) if cell in cells.numbers else None
 
-        values = _values(cells, value_of, f"is not a number like the rest of its column. {cure}")
+        values = _values(cells, value_of, "a number", cure)
+        column = Numeric(
+            cells.name, cells.position, values, partial(parse.parse_value, decimal=decimal), decimal
+        )
         dressed = [cell for cell, number in cells.numbers.items() if number.unit]
         if not dressed:
-            return Numeric(cells.name, cells.position, values, decimal)
+            return column
         unit = Counter(cells.numbers[cell].unit for cell in dressed).most_common(1)[0][0]
         bare = [abs(values[cell]) for cell, number in cells.numbers.items() if not number.unit]
         for cell in dressed:
             if cells.numbers[cell].unit != unit:
-                raise cells.error(cell, f"is not in {unit}, as other cells are. {cure}")
+                raise cells.error(cell, f"is not in {unit}, as other cells are", cure)
             if unit == "%" and 0 < max(bare, default=0) <= 1 < abs(values[cell]):
-                raise cells.error(cell, "stands among fractions of 1. Write them all one way.")
+                raise cells.error(cell, "stands among fractions of 1", "Write them all one way.")
         if cells.share(dressed) < 1 - _MOSTLY and unit.isalpha():
-            raise cells.error(dressed[0], f"has a unit that the rest of its column lacks. {cure}")
+            raise cells.error(dressed[0], "has a unit that the rest of its column lacks", cure)
         style = cells.numbers[dressed[0]]
-        return Numeric(cells.name, cells.position, values, decimal, style.prefix, style.suffix)
+        return replace(column, prefix=style.prefix, suffix=style.suffix)
 
     def _decimal_of(self, cells: _Cells) -> str:
         if self._options.decimal:
@@ -165,8 +182,8 @@ class Inference:
         number = cells.numbers[unclear[0]]
         raise cells.error(
             unclear[0],
-            f"may be {number.with_point:g} (pass --decimal .) or {number.with_comma:g} "
-            "(pass --decimal ,).",
+            f"may be {number.with_point:g} or {number.with_comma:g}",
+            "Pass --decimal . for the first, or --decimal , for the second.",
         )
 
     def _dates(self, cells: _Cells) -> Scalar:
@@ -175,16 +192,13 @@ class Inference:
         unclear = [cell for cell, order in orders.items() if len(order) == 2]
         if unclear and not votes and not self._options.date_order:
             raise cells.error(
-                unclear[0], "may have the day or the month first. Pass --date-order dmy or mdy."
+                unclear[0], "may have the day or the month first", "Pass --date-order dmy or mdy."
             )
         order = self._options.date_order or ("mdy" if votes["mdy"] > votes["dmy"] else "dmy")
-        problem = (
-            "is not a date like the rest of its column. Correct it, or pass that text to "
-            "--missing, or the column to --drop."
-        )
+        cure = "Correct it, or pass that text to --missing, or the column to --drop."
         self.notes.append(f"{cells.name!r} holds dates, read as a count of days.")
-        values = _values(cells, lambda cell: parse.parse_date(cell, order), problem)
-        return Scalar(cells.name, cells.position, values)
+        read = partial(parse.parse_date, order=order)
+        return Scalar(cells.name, cells.position, _values(cells, read, "a date", cure), read)
 
     def _categorical(self, cells: _Cells) -> Categorical:
         exact, folded = set(map(tidy, cells.texts)), set(map(fold, cells.texts))
@@ -206,11 +220,18 @@ class Inference:
         return Categorical(cells.name, cells.position, codes, levels, spellings)
 
 
-def _values(cells: _Cells, read: Callable[[Any], float | None], problem: str) -> dict[Any, float]:
+def is_free_text(distinct: int, filled: int) -> bool:
+    """Whether so many different texts in so many cells repeat too seldom to be categories."""
+    return distinct > max(_MANY_LEVELS, filled / 2) or distinct == filled >= _MANY_LEVELS / 2
+
+
+def _values(
+    cells: _Cells, read: Callable[[Any], float | None], kind: str, cure: str
+) -> dict[Any, float]:
     values = dict.fromkeys(cells.counts, math.nan)
     for cell in cells.present:
         if (value := read(cell)) is None:
-            raise cells.error(cell, problem)
+            raise cells.error(cell, f"is not {kind} like the rest of its column", cure)
         values[cell] = value
     return values
 

@@ -10,9 +10,11 @@ import numpy as np
 
 from robustreg.data.arrays import Array, Mask, Rows
 from robustreg.data.dataset import Data
+from robustreg.data.domain import Domain
 from robustreg.errors import InputError
 from robustreg.parameters import check_parameters
-from robustreg.tables.columns import Categorical, Column, Numeric, Scalar
+from robustreg.tables.columns import Categorical, Column, Numeric, Scalar, usual_value
+from robustreg.tables.dummies import grouped_names
 from robustreg.tables.frames import frame_sheet
 from robustreg.tables.grid import MAX_CELLS, Row
 from robustreg.tables.inference import Dropped, Inference
@@ -49,7 +51,8 @@ class Table:
         unit = self.response.unit if isinstance(self.response, Numeric) else ""
         target = self.response.name
         data = Data.from_arrays(self.X[rows], self.y[rows], names, target=target, unit=unit)
-        return replace(data, notes=self.notes)
+        domain = Domain.infer(data.X, data.y, grouped_names(names, self.X))
+        return replace(data, domain=domain, notes=self.notes)
 
     def decode(self, X: Array, y: Array) -> tuple[list[Row], Rows]:
         """Rows of cells for values in the table's units, and the values that those cells hold.
@@ -102,7 +105,8 @@ def _encode(sheet: Sheet, target: str, options: ReadOptions) -> Table:
             "to predict. Choose another column."
         )
     features, notes = _features(inference, sheet, position)
-    _check_width(features, len(y))
+    widths = {column.name: len(column.feature_names) for column in features}
+    check_width(widths, len(y), "Leave columns out with --drop, or pass fewer rows.")
     blocks = [column.encode([row[column.position] for row in sheet.rows]) for column in features]
     filled = [
         _fill(column, block)
@@ -149,8 +153,7 @@ def _is_constant(column: Column) -> bool:
 
 def _fill(column: Column, block: Array) -> str:
     gaps = np.isnan(block)
-    # A value that occurs, so that a flag stays 0 or 1 and a count stays whole.
-    block[gaps] = np.quantile(block[~gaps], 0.5, method="lower")
+    block[gaps] = usual_value(block)
     return f"{column.name!r} ({gaps.sum():,})"
 
 
@@ -159,12 +162,13 @@ def _check_count(count: int, what: str) -> None:
         raise InputError(f"has too few {what}: {count}. At least {MIN_ROWS} are needed.")
 
 
-def _check_width(features: list[Column], rows: int) -> None:
-    width = sum(len(column.feature_names) for column in features)
+def check_width(widths: dict[str, int], rows: int, cure: str) -> None:
+    """Refuses columns that would not fit in memory. ``widths`` counts their encoded columns."""
+    width = sum(widths.values())
     if width > MAX_WIDTH or width * rows > MAX_CELLS:
-        widest = max(features, key=lambda column: len(column.feature_names))
+        widest = max(widths, key=widths.__getitem__)
         raise InputError(
-            f"would encode to {rows:,} rows of {width:,} columns; the limits are {MAX_WIDTH:,} "
-            f"columns and {MAX_CELLS:,} cells. The widest column is {widest.name!r}, with "
-            f"{len(widest.feature_names):,}. Leave columns out with --drop, or pass fewer rows."
+            f"The columns would encode to {rows:,} rows of {width:,} columns; the limits are "
+            f"{MAX_WIDTH:,} columns and {MAX_CELLS:,} cells. The widest column is {widest!r}, with "
+            f"{widths[widest]:,}. {cure}"
         )

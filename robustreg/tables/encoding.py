@@ -1,0 +1,189 @@
+"""A DataFrame's encoding: learnt from training rows, applied to any rows, and undone."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from robustreg.data.arrays import Array
+from robustreg.errors import InputError
+from robustreg.tables.columns import Categorical, usual_value
+from robustreg.tables.frame_columns import Days, FrameColumn, Hashed, Levels, Numbers, Parsed
+from robustreg.tables.frames import cells_of, frame_sheet
+from robustreg.tables.inference import CellError, Dropped, Inference, is_free_text
+from robustreg.tables.options import ReadOptions
+from robustreg.tables.table import check_width
+
+
+def is_plain(X: Any) -> bool:
+    """Whether ``X`` needs no encoding: no DataFrame, or one of NumPy numbers without a gap."""
+    if not isinstance(X, pd.DataFrame):
+        return True
+    numeric = all(isinstance(dtype, np.dtype) and dtype.kind in "iuf" for dtype in X.dtypes)
+    return numeric and not X.isna().any(axis=None)
+
+
+@dataclass(eq=False)
+class Encoding:
+    """Turns frames like the training frame into finite numbers, in the frame's own units.
+
+    ``columns`` holds the columns in use, by position. A gap becomes ``fills``' value for its
+    encoded column. Each encoded column in ``marked`` also has a 0/1 column, at the end, that tells
+    where its gaps were.
+    """
+
+    labels: pd.Index
+    columns: dict[int, FrameColumn]
+    notes: list[str]
+    fills: Array = field(default_factory=lambda: np.empty(0))
+    marked: list[int] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame, lossless: bool = False, mark_gaps: bool = False) -> "Encoding":
+        """The encoding that ``frame`` calls for.
+
+        Text is read as a file's is. With ``lossless`` it is neither parsed nor dropped, so that
+        ``decode`` gives the very rows back.
+        """
+        if frame.empty:
+            raise InputError(f"X has shape {frame.shape}. Pass at least one row and one column.")
+        self = cls(frame.columns, *_columns(frame, lossless))
+        levels = {
+            str(frame.columns[at]): len(column.names)
+            for at, column in self.columns.items()
+            if isinstance(column, Levels)
+        }
+        check_width(levels, len(frame), "Drop that column of X, or merge its rare levels.")
+        values = self.values(frame)
+        self.fills = np.array([usual_value(column) for column in values.T])
+        gaps = np.flatnonzero(np.isnan(values).any(axis=0)).tolist()
+        if mark_gaps:
+            self.marked = gaps
+        elif gaps:
+            names = ", ".join(repr(self.names[at]) for at in gaps)
+            self.notes.append(f"Missing values filled with the column's median: {names}.")
+        return self
+
+    @property
+    def names(self) -> list[str]:
+        """The encoded columns' names, without the markers of gaps."""
+        return [name for column in self.columns.values() for name in column.names]
+
+    @property
+    def is_numeric(self) -> bool:
+        """Whether every column of the frame has a numeric or boolean dtype."""
+        return sum(isinstance(each, Numbers) for each in self.columns.values()) == len(self.labels)
+
+    def aligned(self, X: Any, what: str) -> pd.DataFrame:
+        """``X`` with the training frame's columns. A frame's go by name, an array's by place."""
+        if not isinstance(X, pd.DataFrame):
+            if np.ndim(X) != 2 or np.shape(X)[1] != len(self.labels):
+                raise InputError(
+                    f"{what} has shape {np.shape(X)}. Pass rows of the training set's "
+                    f"{len(self.labels)} columns."
+                )
+            return pd.DataFrame(X, columns=self.labels).infer_objects()
+        if X.columns.equals(self.labels):
+            return X
+        if missing := [label for label in self.labels if label not in X.columns]:
+            raise InputError(f"{what} lacks the training set's column {missing[0]!r}.")
+        return X[self.labels]
+
+    def values(self, frame: pd.DataFrame, what: str = "X") -> Array:
+        """The encoded rows, with NaN for gaps."""
+        blocks = []
+        for at, column in self.columns.items():
+            where = f"{what}, column {self.labels[at]!r}"
+            try:
+                blocks.append(column.encode(frame.iloc[:, at]))
+            except (TypeError, ValueError) as error:
+                raise InputError(f"{where}: {error}. Correct it, or make it a gap.") from None
+            if len(rows := np.nonzero(np.isinf(blocks[-1]))[0]):
+                raise InputError(f"{where}: row {rows[0]} is infinite. Make it NaN, or drop it.")
+        return np.hstack(blocks)
+
+    def encode(self, frame: pd.DataFrame, what: str = "X") -> Array:
+        """The encoded rows, all finite."""
+        values = self.values(frame, what)
+        gaps = np.isnan(values)
+        if not gaps.any() and not self.marked:
+            return values
+        return np.hstack([np.where(gaps, self.fills, values), gaps[:, self.marked]])
+
+    def with_gaps(self, X: Array) -> Array:
+        """Rows from ``encode`` as ``values`` gives them, as far as their gaps were marked."""
+        values, markers = np.split(np.array(X, dtype=np.float64), [len(self.fills)], axis=1)
+        values[:, self.marked] = np.where(markers.round() == 1, np.nan, values[:, self.marked])
+        return values
+
+    def decode(self, X: Array, rounded: bool = False) -> pd.DataFrame:
+        """Rows from ``encode`` as a frame of the columns in use. Made-up rows need ``rounded``."""
+        parts = {
+            at: column.decode(column.rounded(block) if rounded else block)
+            for at, column, block in self._blocks(self.with_gaps(X))
+        }
+        return pd.DataFrame(parts).set_axis(self.labels[list(parts)], axis=1)
+
+    def _blocks(self, values: Array) -> Iterator[tuple[int, FrameColumn, Array]]:
+        start = 0
+        for at, column in self.columns.items():
+            yield at, column, values[:, start : start + len(column.names)]
+            start += len(column.names)
+
+    def __sklearn_clone__(self) -> "Encoding":
+        return self  # it never changes, and a defense clones its model hundreds of times
+
+
+def _columns(frame: pd.DataFrame, lossless: bool) -> tuple[dict[int, FrameColumn], list[str]]:
+    columns: dict[int, FrameColumn] = {}
+    untyped = []
+    for at, (_, series) in enumerate(frame.items()):
+        if series.dtype.kind in "biuf":
+            columns[at] = Numbers(series)
+        elif series.dtype.kind in "mM":
+            columns[at] = Days(series)
+        elif lossless and _is_free_text(series):
+            columns[at] = Hashed(series)
+        elif lossless or isinstance(series.dtype, pd.CategoricalDtype):
+            columns[at] = Levels(series)
+        else:
+            untyped.append(at)
+    inferred, notes = _inferred(frame, untyped) if untyped else ({}, [])
+    if not columns and not inferred:
+        raise InputError(" ".join(["X has no column to predict from.", *notes]))
+    return dict(sorted((columns | inferred).items())), notes
+
+
+def _is_free_text(series: pd.Series) -> bool:
+    return is_free_text(len(set(cells_of(series))), len(series))
+
+
+def _inferred(
+    frame: pd.DataFrame, positions: list[int]
+) -> tuple[dict[int, FrameColumn], list[str]]:
+    """The columns whose dtype does not say what they are, read as a file's would be."""
+    inference = Inference(frame_sheet(frame.iloc[:, positions]), ReadOptions())
+    cure = "Give it a dtype, with astype('category'), pandas.to_numeric or pandas.to_datetime."
+    columns: dict[int, FrameColumn] = {}
+    dropped = defaultdict(list)
+    for place, at in enumerate(positions):
+        series = frame.iloc[:, at]
+        try:
+            found = inference.feature(place)
+        except Dropped as reason:
+            dropped[reason.args[0]].append(repr(series.name))
+            continue
+        except CellError as error:
+            raise InputError(f"X, {error.problem} {cure}") from None
+        if isinstance(found, Categorical):
+            columns[at] = Levels(series, found)
+        else:
+            columns[at] = Parsed(series, found)
+    notes = [f"Dropped {reason}: {', '.join(names)}." for reason, names in dropped.items()]
+    for note in notes:
+        warnings.warn(f"{note} Is one needed? {cure}", stacklevel=2)
+    return columns, notes

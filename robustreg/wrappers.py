@@ -1,0 +1,154 @@
+"""Attacks and defenses handle finite numbers. These wrappers give a model its NaN or its frame."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, RegressorMixin, clone
+from sklearn.compose import ColumnTransformer, TransformedTargetRegressor
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import FunctionTransformer, OneHotEncoder
+from sklearn.utils import InputTags, get_tags
+from sklearn.utils.validation import has_fit_parameter
+
+from robustreg.data.arrays import Array
+from robustreg.harness import Clipped
+from robustreg.tables.encoding import Encoding, is_plain
+
+
+def prepare(frame: pd.DataFrame, y: Array, model: Any) -> tuple[Encoding, Any]:
+    """The encoding of ``frame`` that suits ``model``, and the model that takes the encoded rows."""
+    if _reads_frames(model, frame.columns) and not _fits_array(model, frame, y):
+        encoding = Encoding.of(frame, lossless=True, mark_gaps=True)
+        return encoding, _wrapped(_ignoring_unseen(model), encoding, as_frame=True)
+    encoding = Encoding.of(frame, mark_gaps=handles_nan(model))
+    return encoding, _wrapped(model, encoding, as_frame=False) if encoding.marked else model
+
+
+def handles_nan(model: Any) -> bool:
+    if isinstance(model, Pipeline):
+        for _, step in model.steps:
+            if type(step).__module__.startswith("sklearn.impute"):
+                return True
+            if step not in (None, "passthrough") and not handles_nan(step):
+                return False
+        return True
+    if isinstance(model, TransformedTargetRegressor):
+        return handles_nan(model.regressor)
+    if hasattr(model, "param_grid") or hasattr(model, "param_distributions"):
+        return handles_nan(model.estimator)
+    return _input_tags(model).allow_nan
+
+
+def _input_tags(model: Any) -> InputTags:
+    return get_tags(model).input_tags if isinstance(model, BaseEstimator) else InputTags()
+
+
+def _parts(model: Any) -> list[Any]:
+    return [model, *model.get_params().values()]
+
+
+def _reads_frames(model: Any, labels: pd.Index) -> bool:
+    """Whether some part of the model picks columns or reads text, or a setting names columns."""
+    names = {label for label in labels if isinstance(label, str)}
+
+    def reads(part: Any) -> bool:
+        if isinstance(part, list | tuple | dict):
+            return bool(part) and all(isinstance(each, str) and each in names for each in part)
+        if not hasattr(part, "transform") or isinstance(part, type):
+            return False
+        is_foreign = not type(part).__module__.startswith("sklearn.")
+        picks = isinstance(part, ColumnTransformer | FunctionTransformer)
+        return is_foreign or picks or _input_tags(part).categorical
+
+    return any(map(reads, _parts(model)))
+
+
+def _fits_array(model: Any, frame: pd.DataFrame, y: Array) -> bool:
+    """A transformer may index by name or by place, and only a trial tells which."""
+    if not is_plain(frame):
+        return False
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            clone(model).fit(frame.to_numpy(np.float64), y)
+    except Exception:  # a fault of another kind is raised again when it is fitted to the frame
+        return False
+    return True
+
+
+def _ignoring_unseen(model: Any) -> Any:
+    """A defense fits to some rows and predicts the others, whose levels may then be new."""
+    model = clone(model)
+    for part in _parts(model):
+        if isinstance(part, OneHotEncoder) and part.handle_unknown == "error":
+            part.set_params(handle_unknown="ignore")
+    return model
+
+
+def unwrapped(model: Any) -> Any:
+    return model.model if isinstance(model, WrappedModel) else model
+
+
+def _wrapped(model: Any, encoding: Encoding, as_frame: bool) -> "WrappedModel":
+    kind = _WeightedModel if has_fit_parameter(model, "sample_weight") else WrappedModel
+    return kind(model, encoding, as_frame)
+
+
+class WrappedModel(RegressorMixin, BaseEstimator):
+    """Takes encoded rows, and gives ``model`` the frame again, or numbers with NaN in the gaps."""
+
+    def __init__(self, model: Any, encoding: Encoding, as_frame: bool) -> None:
+        self.model, self.encoding, self.as_frame = model, encoding, as_frame
+
+    @property
+    def needs_tuning(self) -> bool:
+        return hasattr(self.model, "tuned") and getattr(self.model, "needs_tuning", True)
+
+    def tuned(self, X: Array, y: Array) -> Self:
+        model = self.model.tuned(self._given(X), y) if self.needs_tuning else clone(self.model)
+        return type(self)(model, self.encoding, self.as_frame)
+
+    def fit(self, X: Array, y: Array) -> Self:
+        self.model_ = clone(self.model).fit(self._given(X), y)
+        return self
+
+    def predict(self, X: Array) -> Array:
+        return self.model_.predict(self._given(X))
+
+    def _given(self, X: Array) -> Any:
+        return self.encoding.decode(X) if self.as_frame else self.encoding.with_gaps(X)
+
+
+class _WeightedModel(WrappedModel):
+    """A class of its own, since defenses read the signature of ``fit``."""
+
+    def fit(self, X: Array, y: Array, sample_weight: Array | None = None) -> Self:
+        self.model_ = clone(self.model).fit(self._given(X), y, sample_weight=sample_weight)
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class FramePredictor:
+    """A defense's predictor, for rows as the user has them. ``read`` gives it what it takes."""
+
+    predictor: Any
+    encoding: Encoding
+    read: Callable[[pd.DataFrame], Any] | None
+
+    @classmethod
+    def of(cls, predictor: Any, encoding: Encoding, model: Any) -> "FramePredictor":
+        """The user's own fitted model is unwrapped, to be given new levels and gaps as they are."""
+        if isinstance(predictor, Clipped):
+            inner = cls.of(predictor.predictor, encoding, model)
+            return replace(inner, predictor=replace(predictor, predictor=inner.predictor))
+        if isinstance(predictor, WrappedModel):
+            return cls(predictor.model_, encoding, None if predictor.as_frame else encoding.values)
+        takes_nan = type(predictor) is type(model) and handles_nan(model)
+        return cls(predictor, encoding, encoding.values if takes_nan else encoding.encode)
+
+    def predict(self, X: Any) -> Array:
+        frame = self.encoding.aligned(X, "X")
+        return np.asarray(self.predictor.predict(self.read(frame) if self.read else frame))
