@@ -5,7 +5,7 @@ import pytest
 
 from robustreg.registry import default_registry
 from robustreg.results import COLUMNS
-from robustreg.suite.spec import parse_suite
+from robustreg.suite.spec import parse_suite, shipped_suites
 from support import ROOT
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
@@ -39,3 +39,11 @@ def test_every_column_and_built_in_is_documented():
     text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
     names = [c.name for c in default_registry().components() if c.package == "robustreg"]
     assert [name for name in [*COLUMNS, *names] if f"`{name}`" not in text] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_published_figures_name_the_suite_that_makes_them(page):
+    text = re.sub(r"(?s)```.*?```|`.*?`", "", page.read_text(encoding="utf-8"))
+    suites = re.findall(r"<!-- results: (\S+)", text)
+    assert len(suites) == text.count("<!-- /results -->")
+    assert set(suites) <= {*shipped_suites(), "paper-authors"}  # of benchmarks/authors_files.py
