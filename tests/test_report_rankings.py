@@ -121,6 +121,14 @@ def test_an_absent_data_set_is_named_but_spoils_no_rank():
     assert column(board, "rank") == ["1", "2", "3"] and "2 of 3 data sets" in board.caption
 
 
+def test_a_defense_that_skips_some_trials_has_no_rank_and_one_that_skips_all_no_row():
+    def skips(row):
+        return row["defense"] == "y" or (row["defense"], row["dataset"]) == ("x", "a")
+
+    board = table(contents(results(failing(contest(), skips, "skipped"))), "leaderboard")
+    assert (column(board, "defense"), column(board, "rank")) == (["none", "x"], ["1", "partial"])
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_any_part_of_a_run_gets_a_report(seed):
     rng = np.random.default_rng(seed)

@@ -56,7 +56,7 @@ def _untested(frame: pd.DataFrame) -> Iterator[str]:
     if untested := [defense for defense in defenses_of(frame) if defense not in tested]:
         yield (
             f"No adaptive attack ran against {listed(untested)}. An attacker who knows the "
-            "defense can do far worse than these results show: add an attack such as hijack."
+            "defense can do far worse than these results show: add an attack that knows it."
         )
 
 

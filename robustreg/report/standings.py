@@ -92,7 +92,9 @@ def standings(frame: pd.DataFrame, rate: float | None = None) -> list[Standing]:
     rate = ranked_rate(frame) if rate is None else rate
     frame = frame[(frame.rate == rate) & (frame.defense_name != ORACLE)]
     # What every defense skips, such as a data set that is absent, is no part of the contest.
-    due = len(frame[frame.status != "skipped"].drop_duplicates(_TRIAL))
+    # Nor is a defense that skips everything, such as one that cannot take the model.
+    frame = frame[frame.status != "skipped"]
+    due = len(frame.drop_duplicates(_TRIAL))
     ok = succeeded(frame)
     worst = worst_case(poisoned(ok).dropna(subset="mse_ratio"))
     panels = groups(worst.sort_values("mse_ratio", kind="stable"), ["defense", *PANEL]).agg(
