@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 import click
 
 from robustreg.cli.options import model_option, out_file_option, seed_option, table_argument
-from robustreg.output import printable
+from robustreg.output import printable, say
 
 if TYPE_CHECKING:
     from robustreg.tables.table import Table
@@ -41,7 +41,8 @@ def command(
 
     check_destination(out, path)
     forgery = forge(table, attack, model, against, rate, seed)
-    write_rows(out, table.sheet.header, forgery.rows, table)
+    for note in write_rows(out, table.sheet.header, forgery.rows, table):
+        say(note)
     lines = [
         f"Wrote {len(forgery.rows):,} poison rows to {out} (made by {forgery.attack})",
         f"Error (RMSE) of {model} on your own rows, in the units of {table.response.name!r}:",

@@ -32,12 +32,20 @@ out_file_option = click.option(
 )
 
 _READING: dict[str, dict[str, Any]] = {
+    "no_header": {
+        "default": None,
+        "help": "The first row is data, and the columns are 1, 2, 3; or it is surely the header.",
+    },
     "sheet": {"metavar": "NAME", "help": "The sheet of a workbook."},
     "encoding": {"metavar": "NAME", "help": "Such as cp1252, where the guess is wrong."},
-    "delimiter": {"metavar": "CHAR", "help": "One character, or 'tab'."},
+    "delimiter": {"metavar": "CHAR", "help": "One character, 'tab' or 'space'."},
     "decimal": {"type": click.Choice([".", ","]), "help": "The decimal sign."},
     "date_order": {"type": click.Choice(["dmy", "mdy"]), "help": "Day or month first."},
-    "missing": {"metavar": "TEXT", "multiple": True, "help": "Also means no value. Repeatable."},
+    "missing": {
+        "metavar": "TEXT",
+        "multiple": True,
+        "help": "Text or a number that means no value. Repeatable.",
+    },
     "categorical": {
         "metavar": "COLUMN",
         "multiple": True,
@@ -60,12 +68,13 @@ def table_argument(command: Callable[..., None]) -> Callable[..., None]:
         table = read_table(path, target, options)
         rows, columns = table.X.shape
         say(f"{path}: {rows:,} rows, {table.response.name!r} from {columns:,} encoded columns.")
-        for note in table.notes:
+        for note in (*table.notes, *table.hints):
             say(f"  {note}")
         command(path=path, table=table, **flags)
 
     for name, settings in reversed(_READING.items()):
-        click.option(f"--{name.replace('_', '-')}", **settings)(read_first)
+        flag = f"--{name.replace('_', '-')}" + "/--header" * (name == "no_header")
+        click.option(flag, **settings)(read_first)
     click.option("--target", required=True, metavar="COLUMN", help="The column to predict.")(
         read_first
     )

@@ -9,6 +9,12 @@ from typing import Any, NamedTuple
 
 from dateutil import parser as date_parser
 
+Row = list[Any]  # the cells of one line of a table
+MOSTLY = 0.8  # with this share of numbers or dates in a column, its other cells are mistakes
+SHOWN_DIGITS = 15  # a spreadsheet rounds numbers that have more
+_LONGEST_NUMBER = 300  # characters: a longer run of digits would overflow a float
+_MONTHS, _HALF_DAY = 12, 12
+
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "n.a", "n/d", "nan", "nat", "<na>", "null", "(null)", "\\n", "?", "."}
     | {"-", "--", "---", "–", "—", "..", "...", "missing", "(blank)", "k.a.", "#n/a", "#na", "#nv"}
@@ -38,7 +44,13 @@ _DIGITS = {
 }
 _TYPOGRAPHY = str.maketrans("−–’０１２３４５６７８９．，％", "--'0123456789.,%")
 
-_CLOCK = r"(?:[T ,]+\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[AP]M)? ?(?:Z|UTC|[-+]\d\d:?\d\d)?)?"
+_CLOCK = r"(?:[T ,]+\d\d?[:.]\d\d(?:[:.]\d\d(?:[.,]\d+)?)? ?(?:[AP]M)? ?(?:Z|UTC|[-+]\d\d:?\d\d)?)?"
+_DOTTED_CLOCK = re.compile(r"(?<=\d[T ,])( ?\d\d?)\.(\d\d)(?:\.(\d\d))?(?!\d|\.\d{4})")
+_TIME = re.compile(
+    r"(?P<hours>\d{1,3}(?=:)|[01]?\d|2[0-4])"
+    r"(?::|h|\.(?=\d\d(?:\.\d| ?[ap])))(?P<minutes>[0-5]\d)"
+    r"(?:[:.](?P<seconds>[0-5]\d(?:[.,]\d+)?))? ?(?:(?P<half>[ap])\.?m\.?)?"
+)
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _YEAR_FIRST = re.compile(rf"\d{{4}}([-/.])\d\d?\1\d\d?{_CLOCK}|(19|20)\d\d-(0[1-9]|1[0-2])", re.I)
 _YEAR_LAST = re.compile(rf"(\d\d?)([-/.])(\d\d?)\2(?:\d{{4}}|\d\d){_CLOCK}", re.I)
@@ -48,6 +60,10 @@ _NAMED_MONTH = re.compile(
     re.I,
 )
 _EPOCH = datetime(1970, 1, 1)
+
+
+class Uncomputed(str):
+    """A workbook's error cell, or a formula without a saved value. It counts as missing."""
 
 
 class Number(NamedTuple):
@@ -61,9 +77,20 @@ class Number(NamedTuple):
     def value(self, decimal: str) -> float | None:
         return self.with_point if decimal == "." else self.with_comma
 
+    def preferring(self, decimal: str) -> float:
+        """The value under that decimal sign or, if it has none, under the other."""
+        values = self.value(decimal), self.with_point, self.with_comma
+        return next(value for value in values if value is not None)
+
     @property
     def unit(self) -> str:
         return (self.prefix + self.suffix).strip()
+
+
+def whole(cell: Any) -> Any:
+    """3 for 3.0, for formats that hold every number as a float."""
+    is_whole = isinstance(cell, float) and cell.is_integer() and abs(cell) < 10**SHOWN_DIGITS
+    return int(cell) if is_whole else cell
 
 
 def tidy(cell: Any) -> str:
@@ -85,7 +112,7 @@ def parse_number(cell: Any) -> Number | None:
         return Number(float(cell), float(cell)) if math.isfinite(cell) else None
     if not isinstance(cell, str):
         return None
-    if _PLAIN.fullmatch(cell) and len(cell) < 300:  # most cells, and much the quickest
+    if _PLAIN.fullmatch(cell) and len(cell) < _LONGEST_NUMBER:  # most cells, and much the quickest
         return Number(float(cell), None if "." in cell else float(cell))
     text = tidy(cell).translate(_TYPOGRAPHY).removeprefix("'")
     if quoted := re.fullmatch(r'="(.*)"', text):
@@ -127,11 +154,26 @@ def date_orders(cell: Any) -> set[str]:
     if not isinstance(cell, str) or not (match := _YEAR_LAST.fullmatch(tidy(cell))):
         return set()
     first, second = int(match[1]), int(match[3])
-    if first > 12 or (match[2] == "." and second <= 12):  # nobody writes the month first with dots
+    # Nobody writes the month first with dots.
+    if first > _MONTHS or (match[2] == "." and second <= _MONTHS):
         return {"dmy"}
-    if second > 12:
+    if second > _MONTHS:
         return {"mdy"}
     return set() if first == second else {"dmy", "mdy"}
+
+
+def parse_time(cell: Any) -> float | None:
+    """A time of day or a duration, in days: 18:00, 6:00 pm, 18h00, 18.00.00."""
+    if isinstance(cell, time | timedelta):
+        return parse_date(cell, "dmy")
+    if not isinstance(cell, str) or not (match := _TIME.fullmatch(fold(cell))):
+        return None
+    hours, seconds = int(match["hours"]), float((match["seconds"] or "0").replace(",", "."))
+    if match["half"]:
+        hours = hours % _HALF_DAY + _HALF_DAY * (match["half"] == "p")
+    return timedelta(hours=hours, minutes=int(match["minutes"]), seconds=seconds) / timedelta(
+        days=1
+    )
 
 
 def parse_date(cell: Any, order: str) -> float | None:
@@ -144,8 +186,9 @@ def parse_date(cell: Any, order: str) -> float | None:
         if not looks_like_date(cell) or order not in (date_orders(cell) or {order}):
             return None
         day_first = order == "dmy" and not _YEAR_FIRST.fullmatch(tidy(cell))
+        text = _DOTTED_CLOCK.sub(lambda clock: ":".join(filter(None, clock.groups())), tidy(cell))
         try:
-            cell = date_parser.parse(tidy(cell), default=_EPOCH, dayfirst=day_first)
+            cell = date_parser.parse(text, default=_EPOCH, dayfirst=day_first)
         except (ValueError, OverflowError):
             return None
     elif not isinstance(cell, date):

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import product
 from os.path import commonprefix
 
 import numpy as np
@@ -13,23 +14,28 @@ _SEPARATOR = re.compile(r"(?<=[^\W_])[_=. \[-]")
 
 
 def dummy_groups(names: Sequence[str], X: Array) -> list[list[int]]:
-    """Sets of 0/1 columns of which no row has two: by their names' prefix, or by their place.
+    """Sets of 0/1 columns of which no row has two: by their place, or their names' prefix.
 
     Columns named ``group:level`` are left out, as a domain knows them already.
     """
     is_binary = ((X == 0) | (X == 1)).all(axis=0)
     free = [at for at in np.flatnonzero(is_binary).tolist() if ":" not in names[at]]
+    groups = list(_complete_runs(X, free))
+    grouped = {at for group in groups for at in group}
     by_prefix = defaultdict(list)
     for at in free:
         for separator in _SEPARATOR.finditer(names[at]):
             by_prefix[names[at][: separator.end()]].append(at)
-    groups: list[list[int]] = []
-    for prefix in sorted(by_prefix, key=len):
-        columns = [at for at in by_prefix[prefix] if at in free]
-        if len(columns) > 1 and X[:, columns].sum(axis=1).max() == 1:
-            groups.append(columns)
-            free = [at for at in free if at not in columns]
-    return sorted([*groups, *_complete_runs(X, free)])
+    sharing = [by_prefix[prefix] for prefix in sorted(by_prefix, key=len)]
+    # A flag may share the prefix by chance, so neighbours are then tried alone.
+    for neighbours_only, candidates in product((False, True), sharing):
+        left = np.array([at for at in candidates if at not in grouped], dtype=int)
+        breaks = np.flatnonzero(np.diff(left) > 1) + 1 if neighbours_only else []
+        for columns in np.split(left, breaks):
+            if len(columns) > 1 and X[:, columns].sum(axis=1).max() == 1:
+                groups.append(columns.tolist())
+                grouped.update(groups[-1])
+    return sorted(groups)
 
 
 def _complete_runs(X: Array, free: list[int]) -> Iterator[list[int]]:

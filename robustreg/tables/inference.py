@@ -10,7 +10,7 @@ from typing import Any
 
 from robustreg.errors import InputError
 from robustreg.tables import cells as parse
-from robustreg.tables.cells import fold, tidy
+from robustreg.tables.cells import MOSTLY, Uncomputed, fold, tidy
 from robustreg.tables.columns import MISSING_LEVEL, Categorical, Column, Numeric, Scalar
 from robustreg.tables.options import ReadOptions
 from robustreg.tables.sheet import Sheet
@@ -19,8 +19,10 @@ _IDENTIFIER = re.compile(
     r"(?i:(.*[\s_.-])?(id|uuid|guid|key)|p?id|index|idx|row ?(names?|number)?|no\.?|nr\.?|#"
     r"|unnamed: \d+|column \d+|__index_level_\d+__)|.*[a-z](Id|ID)"
 )
-_MOSTLY = 0.8  # with this share of numbers or dates, the other cells are mistakes
-_MANY_LEVELS = 20
+_DATE_CURE = "Correct it, or pass that text to --missing, or the column to --drop."
+_MANY_LEVELS = 20  # up to here, text is a category however seldom its levels repeat
+_STRAY_WORDS = 2  # among many numbers, so few distinct words are spellings of "no value"
+_NEARLY_UNIQUE = 0.9  # identifiers repeat now and then, where rows were entered twice
 
 
 class Dropped(Exception):
@@ -43,9 +45,20 @@ class _Cells:
         self.sheet, self.position, self.name = sheet, position, sheet.names[position]
         self.counts = Counter(row[position] for row in sheet.rows)
         folded = {cell: fold(cell) for cell in self.counts}
-        self.texts = [cell for cell, text in folded.items() if text not in missing]
+        self.texts = [
+            cell
+            for cell, text in folded.items()
+            if text not in missing and not isinstance(cell, Uncomputed)
+        ]
         self.present = [cell for cell in self.texts if folded[cell] not in parse.MISSING_NUMBER]
         self.numbers = {cell: n for cell in self.present if (n := parse.parse_number(cell))}
+
+    def take_as_missing(self, values: set[float | None], decimal: str) -> None:
+        """Leaves out the numbers with these values, however they are spelt."""
+        gone = {cell for cell, number in self.numbers.items() if number.value(decimal) in values}
+        self.texts = [cell for cell in self.texts if cell not in gone]
+        self.present = [cell for cell in self.present if cell not in gone]
+        self.numbers = {cell: n for cell, n in self.numbers.items() if cell not in gone}
 
     def total(self, cells: Iterable[Any]) -> int:
         return sum(self.counts[cell] for cell in cells)
@@ -78,7 +91,7 @@ class Inference:
         self._options, self._delimiter = options, sheet.delimiter
         missing = parse.MISSING | set(map(fold, options.missing))
         self._columns = [_Cells(sheet, at, missing) for at in range(len(sheet.names))]
-        self._told = {
+        self._told = {sheet.find(name): "categorical" for name in sheet.categorical} | {
             sheet.find(name): kind
             for kind in ("categorical", "numeric", "drop")
             for name in getattr(options, kind)
@@ -86,9 +99,14 @@ class Inference:
         self._signs = {
             sign
             for column in self._columns
-            if column.share(column.numbers) >= _MOSTLY
+            if column.share(column.numbers) >= MOSTLY
             for sign, _ in column.decimal_votes().most_common(1)
         }
+        numbers = [number for text in options.missing if (number := parse.parse_number(text))]
+        for column in self._columns if numbers else ():
+            votes = column.decimal_votes().most_common(1)
+            decimal = options.decimal or (votes[0][0] if votes else self.decimal)
+            column.take_as_missing({number.preferring(decimal) for number in numbers}, decimal)
 
     @property
     def decimal(self) -> str:
@@ -122,7 +140,9 @@ class Inference:
             raise Dropped("as identifiers", "--numeric")
         if _mostly_numbers(cells):
             return self._numeric(cells)
-        if cells.share(filter(parse.looks_like_date, cells.present)) >= _MOSTLY:
+        if _mostly_times(cells):
+            return self._times(cells)
+        if cells.share(filter(parse.looks_like_date, cells.present)) >= MOSTLY:
             return self._dates(cells)
         if is_free_text(len(set(map(fold, cells.texts))), cells.total(cells.texts)):
             raise Dropped("as identifiers or free text", "--categorical")
@@ -163,7 +183,7 @@ class Inference:
                 raise cells.error(cell, f"is not in {unit}, as other cells are", cure)
             if unit == "%" and 0 < max(bare, default=0) <= 1 < abs(values[cell]):
                 raise cells.error(cell, "stands among fractions of 1", "Write them all one way.")
-        if cells.share(dressed) < 1 - _MOSTLY and unit.isalpha():
+        if cells.share(dressed) < 1 - MOSTLY and unit.isalpha():
             raise cells.error(dressed[0], "has a unit that the rest of its column lacks", cure)
         style = cells.numbers[dressed[0]]
         return replace(column, prefix=style.prefix, suffix=style.suffix)
@@ -195,10 +215,14 @@ class Inference:
                 unclear[0], "may have the day or the month first", "Pass --date-order dmy or mdy."
             )
         order = self._options.date_order or ("mdy" if votes["mdy"] > votes["dmy"] else "dmy")
-        cure = "Correct it, or pass that text to --missing, or the column to --drop."
         self.notes.append(f"{cells.name!r} holds dates, read as a count of days.")
         read = partial(parse.parse_date, order=order)
-        return Scalar(cells.name, cells.position, _values(cells, read, "a date", cure), read)
+        return Scalar(cells.name, cells.position, _values(cells, read, "a date", _DATE_CURE), read)
+
+    def _times(self, cells: _Cells) -> Scalar:
+        self.notes.append(f"{cells.name!r} holds times, read as a fraction of a day.")
+        values = _values(cells, parse.parse_time, "a time", _DATE_CURE)
+        return Scalar(cells.name, cells.position, values, parse.parse_time)
 
     def _categorical(self, cells: _Cells) -> Categorical:
         exact, folded = set(map(tidy, cells.texts)), set(map(fold, cells.texts))
@@ -241,9 +265,18 @@ def _mostly_numbers(cells: _Cells) -> bool:
     if len(units) > 1 and len(cells.numbers) <= _MANY_LEVELS:
         return False  # "1 year", "2 years": names of categories
     words = len(cells.present) - len(cells.numbers)
-    return cells.share(cells.numbers) >= _MOSTLY or (
-        words <= 2 and len(cells.numbers) > _MANY_LEVELS
+    return cells.share(cells.numbers) >= MOSTLY or (
+        words <= _STRAY_WORDS and len(cells.numbers) > _MANY_LEVELS
     )
+
+
+def _mostly_times(cells: _Cells) -> bool:
+    """10.03.04 is a date or a time. Among real times, most have minutes that are no month."""
+    times = [cell for cell in cells.present if parse.parse_time(cell) is not None]
+    if cells.share(times) < MOSTLY:
+        return False
+    dates = (cell for cell in times if isinstance(cell, str) and parse.parse_date(cell, "dmy"))
+    return cells.total(dates) < MOSTLY * cells.total(times)
 
 
 def _is_identifier(cells: _Cells) -> bool:
@@ -251,7 +284,7 @@ def _is_identifier(cells: _Cells) -> bool:
     if not values or any(value is None or value % 1 for value in values):
         return False
     if _IDENTIFIER.fullmatch(cells.name):
-        return len(cells.present) >= 0.9 * cells.total(cells.present)
+        return len(cells.present) >= _NEARLY_UNIQUE * cells.total(cells.present)
     rows = len(cells.sheet.rows)
     counts_rows = values in (list(range(rows)), list(range(1, rows + 1)))
     return counts_rows and cells.position == 0 and len(cells.sheet.names) > 2

@@ -13,24 +13,29 @@ from robustreg.data.dataset import Data
 from robustreg.data.domain import Domain
 from robustreg.errors import InputError
 from robustreg.parameters import check_parameters
+from robustreg.tables.cells import Row
 from robustreg.tables.columns import Categorical, Column, Numeric, Scalar, usual_value
 from robustreg.tables.dummies import grouped_names
 from robustreg.tables.frames import frame_sheet
-from robustreg.tables.grid import MAX_CELLS, Row
+from robustreg.tables.grid import MAX_CELLS
 from robustreg.tables.inference import Dropped, Inference
 from robustreg.tables.options import ReadOptions
+from robustreg.tables.sentinels import sentinel_hints
 from robustreg.tables.sheet import Sheet, lines_text, read_sheet
 
 if TYPE_CHECKING:
     import pandas as pd
 
-MAX_WIDTH = 5_000
-MIN_ROWS = 10
+MAX_WIDTH = 5_000  # a fit costs the cube of it
+MIN_ROWS = 10  # fewer tell neither a column's kind nor an outlier
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """``X`` and ``y`` have a row for each of the sheet's, in its units. A missing y is NaN."""
+    """``X`` and ``y`` have a row for each of the sheet's, in its units. A missing y is NaN.
+
+    ``notes`` say what was decided, and ``hints`` which flags the user may have forgotten.
+    """
 
     sheet: Sheet
     features: list[Column]
@@ -39,6 +44,7 @@ class Table:
     y: Array
     decimal: str
     notes: tuple[str, ...]
+    hints: tuple[str, ...] = ()
 
     @property
     def answered(self) -> Mask:
@@ -52,7 +58,7 @@ class Table:
         target = self.response.name
         data = Data.from_arrays(self.X[rows], self.y[rows], names, target=target, unit=unit)
         domain = Domain.infer(data.X, data.y, grouped_names(names, self.X))
-        return replace(data, domain=domain, notes=self.notes)
+        return replace(data, domain=domain, notes=self.notes + self.hints)
 
     def decode(self, X: Array, y: Array) -> tuple[list[Row], Rows]:
         """Rows of cells for values in the table's units, and the values that those cells hold.
@@ -72,14 +78,28 @@ class Table:
 
 
 def load_table(path: "str | PathLike[str] | pd.DataFrame", target: str, **options: Any) -> Data:
-    """Read a CSV, TSV, xlsx or Parquet file, encode its columns and scale them to [0, 1].
+    """Read a table, encode its columns and scale them to [0, 1].
 
-    ``options`` settle what is ambiguous: ``sheet``, ``encoding``, ``delimiter``, ``decimal``,
-    ``date_order``, and the lists ``missing``, ``categorical``, ``numeric`` and ``drop``. The
-    result's ``notes`` say what was decided.
+    Parameters
+    ----------
+    path : str, path or DataFrame
+        Delimited or aligned text, ARFF, a workbook or Parquet.
+    target : str
+        The column to predict.
+    **options : dict
+        What settles an ambiguous file, as the flags of the same names do: ``no_header``,
+        ``sheet``, ``encoding``, ``delimiter``, ``decimal``, ``date_order``, and the lists
+        ``missing``, ``categorical``, ``numeric`` and ``drop``.
+
+    Returns
+    -------
+    Data
+        The rows that have a response. Its ``notes`` say what was decided.
     """
     checked = ReadOptions(**check_parameters(ReadOptions, options, "load_table"))
     if hasattr(path, "columns"):
+        if checked.no_header:
+            raise InputError("A DataFrame names its columns. Leave out no_header.")
         return _encode(frame_sheet(path), target, checked).data()
     return read_table(Path(path), target, checked).data()
 
@@ -108,6 +128,12 @@ def _encode(sheet: Sheet, target: str, options: ReadOptions) -> Table:
     widths = {column.name: len(column.feature_names) for column in features}
     check_width(widths, len(y), "Leave columns out with --drop, or pass fewer rows.")
     blocks = [column.encode([row[column.position] for row in sheet.rows]) for column in features]
+    hints = tuple(
+        hint
+        for column, values in zip([response, *features], [y, *blocks], strict=True)
+        if isinstance(column, Numeric)
+        for hint in sentinel_hints(column.name, values)
+    )
     filled = [
         _fill(column, block)
         for column, block in zip(features, blocks, strict=True)
@@ -121,7 +147,8 @@ def _encode(sheet: Sheet, target: str, options: ReadOptions) -> Table:
             f"({lines_text(unanswered)})."
         )
     notes = [*sheet.notes, *inference.notes, *notes]
-    return Table(sheet, features, response, np.hstack(blocks), y, inference.decimal, tuple(notes))
+    X = np.hstack(blocks)
+    return Table(sheet, features, response, X, y, inference.decimal, tuple(notes), hints)
 
 
 def _features(inference: Inference, sheet: Sheet, target: int) -> tuple[list[Column], list[str]]:

@@ -16,7 +16,11 @@ import charset_normalizer
 
 from robustreg.errors import InputError
 
-MAX_BYTES = 2**30
+_GIB = 2**30
+MAX_BYTES = _GIB  # as Python cells, a file takes some ten times its size
+_BLOCK_BYTES = 2**24  # unpacked at a time, so that the limit stops a huge archive early
+_HEAD_BYTES, _SAMPLE_BYTES = 2_000, 1_000_000  # enough to tell UTF-16, and a code page
+_UTF16_ZEROS = 1 / 8  # of the bytes: digits and commas have a zero each, other text has none
 _UNPACKERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     b"\xfd7zXZ\x00": lzma.open,
@@ -53,7 +57,7 @@ def read_bytes(path: Path) -> bytes:
 
 def _capped(file: Any) -> bytes:
     content = bytearray()
-    while block := file.read(2**24):
+    while block := file.read(_BLOCK_BYTES):
         content += block
         _check_size(len(content))
     return bytes(content)
@@ -61,7 +65,7 @@ def _capped(file: Any) -> bytes:
 
 def _check_size(size: int) -> None:
     if size > MAX_BYTES:
-        raise InputError(f"holds more than {MAX_BYTES / 2**30:g} GiB. Pass a sample of its rows.")
+        raise InputError(f"holds more than {MAX_BYTES / _GIB:g} GiB. Pass a sample of its rows.")
 
 
 def _unzip(content: bytes) -> bytes:
@@ -101,9 +105,9 @@ def _detect(content: bytes) -> str:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return encoding
-    head = content[:2000]
+    head = content[:_HEAD_BYTES]
     even, odd = head[0::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 8:
+    if max(even, odd) > _UTF16_ZEROS * len(head):
         return "utf-16-be" if even > odd else "utf-16-le"
     text = content.decode("utf-8", "replace")
     broken = text.count("\ufffd") - content.count("\ufffd".encode())
@@ -114,7 +118,7 @@ def _detect(content: bytes) -> str:
 
 
 def _code_page(content: bytes) -> str:
-    words = re.findall(rb"[A-Za-z\x80-\xff]+", content[:1_000_000])
+    words = re.findall(rb"[A-Za-z\x80-\xff]+", content[:_SAMPLE_BYTES])
     sample = b" ".join(dict.fromkeys(word for word in words if not word.isascii()))
     # Western text has its accents one or two at a time, and is too short to detect reliably.
     if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", sample):

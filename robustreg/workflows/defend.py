@@ -42,7 +42,8 @@ def defend(
             say(f"\nThe answers so far are in {review.sheet.path}. The same command goes on.")
         raise
     header, rows = screening.marked_rows()
-    write_rows(out, header, rows, table)
+    for note in write_rows(out, header, rows, table):
+        say(note)
     if (added := header[len(table.sheet.header) :]) != [n for names in COLUMNS for n in names]:
         say(f"The table already has such a column, so ours are called {', '.join(added)}.")
     if review:

@@ -9,7 +9,7 @@ from robustreg import Data, Dataset, load_table
 
 @dataclass(frozen=True)
 class UserTable(Dataset):
-    """Your own CSV, TSV, xlsx or Parquet file."""
+    """Your own CSV, TSV, xlsx, ARFF or Parquet file."""
 
     path: Path
     target: str
@@ -18,10 +18,11 @@ class UserTable(Dataset):
     delimiter: str | None = None
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy"] | None = None
-    missing: tuple[str, ...] = ()
+    missing: tuple[str | float, ...] = ()
     categorical: tuple[str, ...] = ()
     numeric: tuple[str, ...] = ()
     drop: tuple[str, ...] = ()
+    no_header: bool | None = None
 
     def load(self) -> Data:
         return load_table(**asdict(self))

@@ -1,0 +1,111 @@
+"""Splits text into cells: at a delimiter, or where columns are aligned by spaces and tabs."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from itertools import islice
+
+from robustreg.errors import InputError
+from robustreg.tables.cells import Row, parse_number
+
+SPACE = " "  # as a delimiter, any run of spaces and tabs
+_NAMED = {"tab": "\t", "\\t": "\t", "space": SPACE}
+_SNIFFED_CHARACTERS, _SNIFFED_ROWS = 1_000_000, 200  # enough to outvote titles and remarks
+
+
+def split_text(
+    text: str, delimiter: str | None, is_header: Callable[[Row], bool]
+) -> tuple[list[Row], list[int], str]:
+    """The rows, the line on which each starts, and the delimiter."""
+    declared = re.match(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', text)  # Excel's own first line
+    if declared:
+        text = text[declared.end() :]
+    delimiter = _NAMED.get(delimiter or "", delimiter)
+    delimiter = delimiter or (declared[1] if declared else _sniff(text[:_SNIFFED_CHARACTERS]))
+    if len(delimiter) != 1 or delimiter in '"\r\n':
+        raise InputError(f"--delimiter must be one character, 'tab' or 'space', not {delimiter!r}.")
+    csv.field_size_limit(max(csv.field_size_limit(), len(text)))
+    rows, lines = _numbered(text, delimiter)
+    if delimiter == SPACE and (aligned := _aligned(text, rows, is_header)):
+        rows = aligned
+    return rows, lines, delimiter
+
+
+def _numbered(text: str, delimiter: str) -> tuple[list[Row], list[int]]:
+    # A quote that is never closed swallows this last line, and so gives itself away.
+    reader, rows, lines = _reader(text + "\n\x00", delimiter), [], [1]
+    for row in reader:
+        rows.append(row)
+        lines.append(reader.line_num + 1)  # type: ignore[attr-defined]
+    if rows.pop() != ["\x00"]:
+        raise InputError(f'line {lines[-2]} opens a quote (") that is never closed. Close it.')
+    return rows, lines[:-2]
+
+
+def _reader(text: str, delimiter: str) -> Iterator[Row]:
+    if delimiter == SPACE:
+        text = re.sub(r"[ \t]+(?=[\r\n]|\Z)", "", text.replace("\t", SPACE))
+    # Spaces before an opening quote are skipped, unless that would change a value for nothing.
+    spaced = delimiter == SPACE or f'{delimiter} "' in text
+    return csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=spaced)
+
+
+def _sniff(text: str) -> str:
+    """The delimiter under which most lines have the same width, unless spaces do better."""
+    samples: dict[str, list[Row]] = {delimiter: [] for delimiter in "\t;|, "}
+    for delimiter in samples:
+        with suppress(csv.Error):
+            samples[delimiter] = list(islice(filter(None, _reader(text, delimiter)), _SNIFFED_ROWS))
+    spaced = samples.pop(SPACE)
+    best = max(samples, key=lambda delimiter: _agreement(samples[delimiter]))
+    fits, spaces_fit = _agreement(samples[best]), _agreement(spaced)
+    # Any text has spaces, so they must also bring out numbers that the delimiter leaves in text.
+    gain = _numbers(spaced) - _numbers(samples[best])
+    if gain > 0 and (spaces_fit >= fits or fits < len(spaced) / 2):
+        return SPACE
+    aligned_by_tabs = best == "\t" and gain == 0 and fits < spaces_fit == len(spaced)
+    return SPACE if aligned_by_tabs else best
+
+
+def _agreement(rows: list[Row]) -> int:
+    return max(Counter(len(row) for row in rows if len(row) > 1).values(), default=0)
+
+
+def _numbers(rows: list[Row]) -> int:
+    return sum(len(cell.split()) for row in rows for cell in row if parse_number(cell))
+
+
+def _aligned(text: str, words: list[Row], is_header: Callable[[Row], bool]) -> list[Row] | None:
+    """Better rows than ``words``, where a cell holds a space or is blank."""
+    top = next((at for at, row in enumerate(words) if is_header(row)), 0)
+    if words and words[top][:1] == ["#"] and _is_regular([words[top][1:], *words[top + 1 :]]):
+        return [*words[:top], words[top][1:], *words[top + 1 :]]  # as numpy.savetxt writes it
+    if '"' in text or _is_regular(words[top:]):
+        return None
+    lines = re.split(r"\r\n?|\n", text)[top : len(words)]
+    widely_spaced = [re.split(r"\s{2,}|\t", line.strip()) if line.strip() else [] for line in lines]
+    rows = widely_spaced if _is_regular(widely_spaced) else _fixed_width(lines)
+    return rows and words[:top] + rows
+
+
+def _is_regular(rows: list[Row]) -> bool:
+    widths = {len(row) for row in rows if row}
+    return len(widths) == 1 and widths != {1}
+
+
+def _fixed_width(lines: list[str]) -> list[Row] | None:
+    """The cells between the places that are blank in every line, if those really part columns."""
+    import pandas as pd
+
+    filled = [line.expandtabs() for line in lines if line.strip()]
+    text = io.StringIO("\n".join(filled))
+    frame = pd.read_fwf(text, header=None, dtype=str, na_filter=False, infer_nrows=len(filled))
+    for at, (name, *cells) in frame.items():
+        joined = [cell for cell in cells if SPACE in cell and any(map(parse_number, cell.split()))]
+        if not any(cells) or len(joined) > len(cells) / 2 or not (name or at == 0):
+            return None
+    rows = iter(frame.to_numpy().tolist())
+    return [next(rows) if line.strip() else [] for line in lines]
