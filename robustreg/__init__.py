@@ -8,7 +8,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from robustreg.api import load_dataset, make_defense, make_model, poison, register, run_suite
+    from robustreg.api import (
+        ceiling,
+        load_dataset,
+        make_defense,
+        make_model,
+        poison,
+        register,
+        run_suite,
+    )
     from robustreg.contracts import (
         Attack,
         AttackTask,
@@ -53,6 +61,7 @@ __all__ = [
     "Questions",
     "RobustRegressor",
     "Unsupported",
+    "ceiling",
     "hookimpl",
     "load_dataset",
     "load_table",
@@ -65,7 +74,7 @@ __all__ = [
 
 # Imported on first use: `robustreg --help` must not wait for numpy and scikit-learn.
 _HOMES = {
-    "api": "load_dataset make_defense make_model poison register run_suite",
+    "api": "ceiling load_dataset make_defense make_model poison register run_suite",
     "contracts": "Attack AttackTask Dataset Defended Defense DefenseTask GradientModel LinearFit "
     "Model MomentModel Poison Questions",
     "data.dataset": "Data",

@@ -1,5 +1,6 @@
 """The library's functions."""
 
+import warnings
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -7,9 +8,11 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from robustreg.contracts import Attack, Defense, Model, Poison
 from robustreg.data.dataset import Data
 from robustreg.data.domain import Domain
+from robustreg.guarantees import run_ceiling
 from robustreg.harness import Defender, check_rate, poison_count, run_attack
 from robustreg.inputs import Seed, as_seed, resolve, threat
 from robustreg.registry import default_registry
+from robustreg.wrappers import unwrapped
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -172,6 +175,63 @@ def poison(
         attacker, given.known, given.validation, given.model, given.domain, n_poison, seed, defender
     )
     return given.decoded(made, seed)
+
+
+def ceiling(
+    X: Any,
+    y: Any,
+    *,
+    model: str | Model = "ridge",
+    rate: float = 0.2,
+    validation: tuple[Any, Any] | None = None,
+    bounds: tuple[float, float] | None = None,
+    domain: Domain | None = None,
+) -> float:
+    """Prove a validation MSE that no poison of this rate, inside the domain, can exceed.
+
+    It bounds the model as fitted without a defense to ``X``, ``y`` and the rows of any attack.
+
+    Parameters
+    ----------
+    X : array-like or DataFrame of shape (rows, columns)
+        The clean training rows, as for ``poison``.
+    y : array-like of shape (rows,)
+        The response.
+    model : str or Model
+        A model that states a ceiling, as the four linear ones do. ``lam="cv"`` is chosen on the
+        clean rows and then held, as in ``poison``.
+    rate : float
+        The poisoned share of the final training set.
+    validation : tuple (X, y), optional
+        The rows on which the MSE is measured. Default: the training rows.
+    bounds : tuple (low, high), optional
+        The range of every encoded column and of y. Default: what the training rows show.
+    domain : Domain, optional
+        The whole feasible domain, over the encoded columns, in place of ``bounds``.
+
+    Returns
+    -------
+    float
+        Infinity, with a warning that gives the reason, where no bound is known.
+
+    Raises
+    ------
+    Unsupported
+        For a model that states no ceiling.
+
+    Examples
+    --------
+    >>> data = load_dataset("synthetic", rows=80, features=3)
+    >>> ceiling(data.X, data.y, rate=0.05) < ceiling(data.X, data.y, rate=0.2) < 1
+    True
+    """
+    rate = check_rate(rate)
+    given = threat(X, y, model, validation, None, bounds, domain)
+    n_poison, learner = poison_count(given.n_clean, rate), unwrapped(given.model)
+    bound, reason = run_ceiling(given.known, given.validation, learner, given.domain, n_poison)
+    if reason:
+        warnings.warn(f"The ceiling is infinite: {reason}.", stacklevel=2)
+    return bound
 
 
 def run_suite(

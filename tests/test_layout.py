@@ -16,6 +16,7 @@ LAYERS = [
     {"inputs"},
     {"wrappers"},
     {"report", "suite"},
+    {"guarantees"},
     {"registry", "harness", "results"},
     {"contracts", "hookspecs"},
     {"tables"},

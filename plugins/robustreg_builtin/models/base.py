@@ -9,8 +9,9 @@ from annotated_types import Ge
 from sklearn.base import BaseEstimator, RegressorMixin, clone
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from robustreg import InputError, LinearFit, Moments
+from robustreg import AttackTask, InputError, LinearFit, Moments
 from robustreg_builtin.aliases import Array
+from robustreg_builtin.ceiling import mse_ceiling
 from robustreg_builtin.models.cross_validation import choose_lam
 from robustreg_builtin.models.solvers import Hessian, solve_ridge, varying_columns
 from robustreg_builtin.models.sparse_solver import solve_lasso
@@ -110,6 +111,10 @@ class LinearModel(RegressorMixin, BaseEstimator):
         if not isinstance(fit, _Solved):
             return self.solve_hessian(self.fit_moments(moments, fit), moments, vector)
         return fit.hessian.solve(vector)
+
+    def mse_ceiling(self, task: AttackTask) -> tuple[float, str]:
+        """A validation MSE that no attack on ``task`` exceeds, and the reason if it is infinite."""
+        return mse_ceiling(task, *self.penalty_weights())
 
     def _start(self, X: Array, y: Array, weights: Array | None) -> LinearFit | None:
         return None
