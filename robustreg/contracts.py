@@ -339,6 +339,9 @@ class DefenseTask:
         Given where the defender may ask about rows, or has answers already.
     sample_weight : ndarray, optional
         One weight a row. Given only to a defense that sets ``weighted``.
+    level_names : tuple of str
+        For a ``row_wise`` defense: the last columns of ``X``, one for each name, are levels of
+        categories, which are there only if some row holds them.
     """
 
     X: Array
@@ -349,6 +352,7 @@ class DefenseTask:
     trusted: tuple[Array, Array] | None = None
     questions: Questions | None = None
     sample_weight: Array | None = None
+    level_names: tuple[str, ...] = ()
 
     @property
     def n_clean(self) -> int:
@@ -395,7 +399,9 @@ class Defense(ABC):
         leaves ``clip`` open. Suites ignore it: there every defense is treated alike.
     row_wise : bool
         Set it if a guarantee needs each row of ``task.X``, and the model's settings, to depend on
-        no other row. ``RobustRegressor`` then leaves tuning to each fit of ``task.model``.
+        no other row. ``RobustRegressor`` then leaves tuning to each fit of ``task.model``, and
+        encodes a frame cell by cell, with NaN for gaps. If the predictor has a method
+        ``certify(X, n_poison)`` that returns ``low, high``, users and suites can call it.
     """
 
     weighted: ClassVar[bool] = False

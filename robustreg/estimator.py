@@ -14,7 +14,8 @@ from sklearn.utils.validation import check_is_fitted, has_fit_parameter, validat
 from robustreg.by_name import ComponentsByName
 from robustreg.contracts import Defended, Defense, Model, Questions
 from robustreg.data.arrays import Array, Mask
-from robustreg.errors import InputError
+from robustreg.errors import InputError, Unsupported
+from robustreg.guarantees import certified
 from robustreg.harness import Defender, check_rate, seeded, tune
 from robustreg.inputs import (
     Seed,
@@ -26,7 +27,7 @@ from robustreg.inputs import (
     is_count,
 )
 from robustreg.tables.encoding import Encoding
-from robustreg.wrappers import FramePredictor, handles_nan, prepare, unwrapped
+from robustreg.wrappers import FramePredictor, handles_nan, prepare, prepare_by_cell, unwrapped
 
 
 class RobustRegressor(RegressorMixin, ComponentsByName):
@@ -154,18 +155,21 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
         X, y = self._checked(X, y, handles_nan(model))
         sample_weight = self._weights(weights, defense, model, len(y))
         asked = self._questions(verify, answers, len(y))
-        encoding = None
-        if isinstance(X, pd.DataFrame):
+        encoding, levels = None, tuple[str, ...]()
+        if isinstance(X, pd.DataFrame) and defense.row_wise:
+            cells, model = prepare_by_cell(X, model)
+            encoding, levels, X = cells, cells.level_names, cells.encode(X)
+        elif isinstance(X, pd.DataFrame):
             encoding, model = prepare(X, y, model)
             X = encoding.encode(X)
         trusted = as_trusted(trusted, (X, y), encoding)
-        defender = Defender(defense, model, rate, seed, trusted, self.clip)
+        defender = Defender(defense, model, rate, seed, trusted, self.clip, level_names=levels)
         questions = asked if asked.left or asked.answers else None
         model = _tune_past_poison(defender, X, y, questions, sample_weight)
         result = replace(defender, model=model)(X, y, questions, sample_weight)
         self._keep_verdicts(result, X, y)
         self._keep_predictors(result, model, encoding)
-        self.answers_ = asked.answers
+        self.answers_, self._is_row_wise = asked.answers, defense.row_wise
         return self
 
     def predict(self, X: Any) -> Array:
@@ -182,6 +186,40 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
         """
         X = self._checked_rows(X)
         return np.asarray(self._predictor.predict(X))
+
+    def certify(self, X: Any, n_poison: int) -> tuple[Array, Array]:
+        """Give an interval that holds each prediction, had some training rows been otherwise.
+
+        The interval holds what this estimator would predict, with the same parameters and seed,
+        had up to ``n_poison`` rows of any content been added or removed. It does not say that the
+        true response lies inside. It needs a defense that certifies, such as ``partition``.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (rows, columns)
+            As for ``predict``.
+        n_poison : int
+            How many rows may be added or removed, in all. An edited row counts twice.
+
+        Returns
+        -------
+        low, high : ndarray of shape (rows,)
+            Infinite where ``n_poison`` is too large to certify anything.
+
+        Examples
+        --------
+        >>> X = np.linspace(0, 1, 400)[:, None]
+        >>> fitted = RobustRegressor("partition", "ridge", 0.02, 0).fit(X, 2 * X[:, 0])
+        >>> np.round(fitted.certify([[0.5]], n_poison=3), 2).tolist()
+        [[1.0], [1.0]]
+        """
+        X = self._encoded(X)
+        if not is_count(n_poison):
+            raise InputError(f"n_poison must be a whole number from 0 up, not {n_poison!r}.")
+        if not self._is_row_wise or not hasattr(self.estimator_, "certify"):
+            name = self.defense if isinstance(self.defense, str) else type(self.defense).__name__
+            raise Unsupported(f"The defense {name} certifies nothing. Use defense='partition'.")
+        return certified(self.estimator_, X, int(n_poison))
 
     @property
     def coef_(self) -> Array:

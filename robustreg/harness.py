@@ -93,7 +93,25 @@ class Clipped:
     def __getattr__(self, name: str) -> Any:
         if name == "predictor" or name.startswith("__"):  # as pickle asks, before any is set
             raise AttributeError(name)
+        if name == "certify":  # the predictor's certificate does not know of the clipping
+            raise AttributeError(name)
         return getattr(self.predictor, name)
+
+
+@dataclass(frozen=True, eq=False)
+class _CertifiedClipped(Clipped):
+    """Clips to the range of ``responses``, which are sorted. Poison moves that range too."""
+
+    responses: Array
+
+    def certify(self, X: Array, n_poison: int) -> tuple[Array, Array]:
+        low, high = self.predictor.certify(X, n_poison)
+        if not n_poison:
+            return np.clip(low, self.low, self.high), np.clip(high, self.low, self.high)
+        if n_poison >= len(self.responses):
+            return np.full_like(low, -np.inf), np.full_like(high, np.inf)
+        lowest_top, highest_bottom = self.responses[[-1 - n_poison, n_poison]]
+        return np.minimum(low, lowest_top), np.maximum(high, highest_bottom)
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +129,7 @@ class Defender:
     trusted: Rows | None = None
     clip: bool | None = None
     n_questions: int = 0
+    level_names: tuple[str, ...] = ()
 
     def __call__(
         self,
@@ -135,6 +154,7 @@ class Defender:
             self.trusted and (read_only(self.trusted[0]), read_only(self.trusted[1])),
             questions and _shuffled(questions, order),
             None if sample_weight is None else read_only(sample_weight[order]),
+            self.level_names,
         )
         with few_threads(X):
             result = self.defense.fit(task)
@@ -142,8 +162,11 @@ class Defender:
             raise ContractError(f"{name}.fit must return robustreg.Defended(fitted_predictor).")
         kept = _unshuffle(result.inlier_mask, order, f"{name}'s inlier_mask", np.bool_)
         limits = self._limits(y, kept)
+        predictor = Clipped(result.predictor, *limits) if limits else result.predictor
+        if self.clip and hasattr(result.predictor, "certify"):
+            predictor = _CertifiedClipped(result.predictor, y.min(), y.max(), np.sort(y))
         return Defended(
-            Clipped(result.predictor, *limits) if limits else result.predictor,
+            predictor,
             kept,
             _unshuffle(result.scores, order, f"{name}'s scores", np.float64),
             result.info,

@@ -16,6 +16,7 @@ from sklearn.utils.validation import has_fit_parameter
 
 from robustreg.data.arrays import Array
 from robustreg.harness import Clipped
+from robustreg.tables.cellwise import CellEncoding
 from robustreg.tables.encoding import Encoding, is_plain
 
 
@@ -26,6 +27,14 @@ def prepare(frame: pd.DataFrame, y: Array, model: Any) -> tuple[Encoding, Any]:
         return encoding, _wrapped(_ignoring_unseen(model), encoding, as_frame=True)
     encoding = Encoding.of(frame, mark_gaps=handles_nan(model))
     return encoding, _wrapped(model, encoding, as_frame=False) if encoding.marked else model
+
+
+def prepare_by_cell(frame: pd.DataFrame, model: Any) -> tuple[CellEncoding, Any]:
+    """As ``prepare``, for a ``row_wise`` defense: no choice here depends on the rows."""
+    encoding = CellEncoding.by_cell(frame)
+    if _reads_frames(model, frame.columns):
+        model = _CellModel(_ignoring_unseen(model), encoding, as_frame=True)
+    return encoding, model
 
 
 def handles_nan(model: Any) -> bool:
@@ -128,6 +137,33 @@ class _WeightedModel(WrappedModel):
     def fit(self, X: Array, y: Array, sample_weight: Array | None = None) -> Self:
         self.model_ = clone(self.model).fit(self._given(X), y, sample_weight=sample_weight)
         return self
+
+
+class _CellModel(WrappedModel):
+    """Gives ``model`` a frame whose columns are text where the rows that it is fitted to say so."""
+
+    encoding: CellEncoding
+    row_wise = True  # tells the defense to hand over its rows as they are
+
+    def fit(self, X: Array, y: Array) -> Self:
+        held = X[:, len(self.encoding.labels) :].any(axis=0)
+        self.text_ = {
+            at for (at, _), is_held in zip(self.encoding.levels, held, strict=True) if is_held
+        }
+        self.held_ = held
+        return super().fit(X, y)
+
+    def _given(self, X: Array) -> Any:
+        numbers, flags = np.split(X, [len(self.encoding.labels)], axis=1)
+        columns = dict(enumerate(numbers.T))
+        for at in self.text_:
+            cells = ["" if np.isnan(number) else repr(float(number)) for number in columns[at]]
+            columns[at] = np.array(cells, dtype=object)
+        # Levels of other rows stay out, or a row in another part could change this prediction.
+        for place in np.flatnonzero(self.held_):
+            at, text = self.encoding.levels[place]
+            columns[at][flags[:, place] == 1] = text
+        return pd.DataFrame(columns).set_axis(self.encoding.labels, axis=1)
 
 
 @dataclass(frozen=True, eq=False)

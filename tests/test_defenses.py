@@ -82,7 +82,7 @@ def test_ronis_formula_matches_a_refit_for_each_row(name, tolerance):
     assert np.linalg.norm(fast - slow) < tolerance * np.linalg.norm(slow)
 
 
-@pytest.mark.parametrize("name", sorted(DEFENSES.keys() - {"none", "chen", "roni"}))
+@pytest.mark.parametrize("name", sorted(DEFENSES.keys() - {"none", "chen", "roni", "partition"}))
 def test_gross_outliers_lose_their_pull(name):
     X, y, truth = spoilt(rows=300, count=45)
     plain, defended = (RobustRegressor(d, RIDGE, 0.2, 0).fit(X, y) for d in ("none", name))

@@ -3,6 +3,7 @@ from robustreg_builtin.defenses.huber import Huber
 from robustreg_builtin.defenses.itrim import ITRIM
 from robustreg_builtin.defenses.lts import LTS
 from robustreg_builtin.defenses.none import NoDefense
+from robustreg_builtin.defenses.partition import Partition
 from robustreg_builtin.defenses.proda import Proda
 from robustreg_builtin.defenses.ransac import RANSAC
 from robustreg_builtin.defenses.roni import RONI
@@ -21,5 +22,6 @@ DEFENSES: dict[str, type] = {
     "lts": LTS,
     "sever": Sever,
     "proda": Proda,
+    "partition": Partition,
     "sieve": Sieve,
 }
