@@ -44,7 +44,7 @@ class Median(robustreg.Defense):
 @pytest.fixture
 def registry(monkeypatch):
     registry = default_registry().copy()
-    for module in ("api", "workflows.audit"):
+    for module in ("inputs", "workflows.audit"):
         monkeypatch.setattr(f"robustreg.{module}.default_registry", lambda: registry)
     return registry
 
@@ -137,6 +137,21 @@ def test_attack_needs_no_flag_for_a_model_without_gradients(registry, monkeypatc
 
 
 @pytest.mark.parametrize("command", ["defend", "attack"])
+def test_a_sentinel_gets_a_hint_and_its_flag_settles_it(command):
+    frame = FRAME.assign(price=FRAME.price.mask(FAULTY, -999))
+    assert "--missing -999" in table_command(command, frame).stderr
+    assert "--missing" not in table_command(command, frame, "--missing", -999).stderr
+    written = pd.read_csv("out.csv")
+    assert written.price.min() > 0 if command == "attack" else not written.suspect[FAULTY].any()
+
+
+@pytest.mark.parametrize("command", ["defend", "attack", "audit"])
+def test_a_file_without_a_header_gets_a_hint(command):
+    result = table_command(command, FRAME[["area", "rooms", "price"]], header=False)
+    assert result.exit_code == 2 and "--no-header" in result.stderr
+
+
+@pytest.mark.parametrize("command", ["defend", "attack"])
 def test_the_input_is_never_overwritten(command):
     Path("link.csv").symlink_to("homes.csv")
     result = table_command(command, out="link.csv")
@@ -154,6 +169,7 @@ def test_audit_answers_in_the_responses_units_and_takes_a_third_party_defense(re
     flags = "--suite", suite, "--defense", "median", "--jobs", 1
     result = table_command("audit", frame, *flags, out="audit")
     assert result.exit_code == 0 and "look planted" in result.stdout
+    assert "--missing 9999999" in " ".join(result.stdout.split())
     assert max(map(len, result.stdout.splitlines())) <= 100
     harm = pd.read_csv("audit/tables/audit-harm.csv")
     assert harm.planted.tolist() == [0.01, 0.05, 0.1]

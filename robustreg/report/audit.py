@@ -100,7 +100,7 @@ def audit_findings(results: Results) -> list[str]:
             f"The data cannot decide between two fits. {' '.join(slices)} `robustreg defend "
             "--questions 20` asks about the rows that can settle it."
         )
-    return found
+    return [*found, *screening.get("hints", [])]
 
 
 def _harm_findings(audit: _Audit) -> list[str]:

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from robustreg.errors import InputError
-from robustreg.tables.cells import fold, parse_number, parse_truth, tidy
-from robustreg.tables.grid import Row, read_grid
+from robustreg.tables.cells import Row, fold, parse_number, parse_truth, tidy
+from robustreg.tables.grid import read_grid
 from robustreg.tables.options import ReadOptions
 from robustreg.tables.sheet import lines_text
 from robustreg.tables.table import Table

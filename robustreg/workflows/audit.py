@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import tomlkit
 
-from robustreg.api import resolve
 from robustreg.contracts import Dataset, GradientModel
 from robustreg.data.dataset import Data
 from robustreg.errors import InputError
 from robustreg.harness import poison_count
+from robustreg.inputs import resolve
 from robustreg.registry import default_registry
 from robustreg.results import Results
 from robustreg.suite.folder import Render
@@ -25,9 +25,9 @@ _DATASET = "audited-table"
 _HELD_OUT_PARTS = 5  # a fifth of the rows validates, and a fifth tests
 # A fit costs about rows × columns². Large tables are sampled, and the dearest get one run less.
 _MOST_ROWS, _LEAST_SAMPLE, _MOST_WORK, _LIGHT_WORK = 5000, 1000, 5e7, 1.25e7
-# Honest tables have outliers too, but hardly any with such a score, in robust standard deviations.
-_GROSS_SCORE, _GROSS_SHARE, _FEWEST_GROSS = 25.0, 0.01, 2
-_EXAMPLES = 10
+# Honest tables have outliers too, but hardly any this many robust standard deviations away.
+_GROSS, _GROSS_SHARE, _FEWEST_GROSS = 25.0, 0.01, 2
+_EXAMPLES = 10  # `defend` has the rest
 
 
 class _Audited(Dataset):
@@ -140,8 +140,9 @@ def _inline(**keys: Any) -> Any:
 def _summary(screening: Screening) -> dict[str, Any]:
     """What the report says about the rows as they came, as plain values."""
     table, ranked = screening.table, screening.ranked
-    rows, gross = int(table.answered.sum()), int(np.sum(screening.scores[ranked] > _GROSS_SCORE))
-    values = table.y, screening.predictions, screening.scores
+    rows = int(table.answered.sum())
+    gross = int(np.sum(screening.deviations[ranked] > _GROSS))
+    values = table.y, screening.predictions, screening.deviations
     return {
         "rows": rows,
         "suspect": len(ranked),
@@ -151,4 +152,5 @@ def _summary(screening: Screening) -> dict[str, Any]:
             [table.sheet.lines[at], *(float(v[at]) for v in values)] for at in ranked[:_EXAMPLES]
         ],
         "undecided": list(map(str, screening.slices)),
+        "hints": list(table.hints),
     }

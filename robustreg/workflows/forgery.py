@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from robustreg.api import as_seed, poison, resolve
+from robustreg.api import poison
 from robustreg.contracts import Defended, Defense, DefenseTask, GradientModel
 from robustreg.data.arrays import Array
 from robustreg.errors import InputError
 from robustreg.harness import Defender, check_rate, poison_count, seeded, tune
+from robustreg.inputs import as_seed, resolve
 from robustreg.output import say
 from robustreg.report.frames import UNDEFENDED
 from robustreg.report.table import number, times
-from robustreg.tables.cells import tidy
-from robustreg.tables.grid import Row
+from robustreg.tables.cells import Row, tidy
 from robustreg.tables.table import Table
 
 _SERIAL_SHARE = 0.9  # of distinct cells: a column of serial numbers may repeat a few

@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 from scipy.stats import norm
 
-from robustreg.api import resolve
 from robustreg.data.arrays import Array, Mask
 from robustreg.estimator import RobustRegressor
+from robustreg.inputs import resolve
 from robustreg.tables import explain
-from robustreg.tables.cells import fold, tidy
+from robustreg.tables.cells import Row, fold, tidy
 from robustreg.tables.columns import Categorical, Numeric, Scalar
-from robustreg.tables.grid import Row
 from robustreg.tables.table import Table
 from robustreg.workflows.review import Review
 
@@ -42,11 +41,15 @@ class Screening:
     answers: dict[int, bool | None]
 
     @cached_property
-    def far(self) -> Mask:
-        """Rows more than ``FAR`` robust standard deviations from the fit, whatever the defense."""
+    def deviations(self) -> Array:
+        """Absolute residuals in robust standard deviations: one scale, whatever the defense."""
         errors = np.abs(self.table.y - self.predictions)
         floor = _ROUNDING * _scale(self.table.y[self.table.answered])[1]
-        return errors > FAR * max(np.nanmedian(errors) / norm.ppf(0.75), floor)
+        return errors / max(np.nanmedian(errors) / norm.ppf(0.75), floor)
+
+    @property
+    def far(self) -> Mask:
+        return self.deviations > FAR
 
     @cached_property
     def suspect(self) -> Mask:
