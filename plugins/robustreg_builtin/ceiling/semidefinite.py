@@ -31,7 +31,9 @@ class Inequality(NamedTuple):
     ball: float = 0.0
 
 
-def maximum(objective: Array, inequalities: list[Inequality]) -> tuple[float, Array]:
+def maximum(
+    objective: Array, inequalities: list[Inequality], evaluations: float | None = None
+) -> tuple[float, Array]:
     """A bound on ‖objective·ξ‖², and the point ξ at which the relaxation comes closest to it."""
     nothing = np.empty((0, objective.shape[1]))
     matrices = _Matrices.of([Inequality(nothing, nothing, 1.0), *inequalities])
@@ -39,7 +41,8 @@ def maximum(objective: Array, inequalities: list[Inequality]) -> tuple[float, Ar
         objective = np.linalg.qr(objective, mode="r")
     if not objective[:, :-1].any():
         return float(np.sum(objective**2)), np.eye(objective.shape[1])[-1]
-    best = _search(matrices, objective)
+    affordable = np.clip(_WORK / objective.shape[1] ** 3, _FEWEST, _MOST)
+    best = _search(matrices, objective, evaluations or affordable)
     return _checked_bound(matrices, objective, best.multipliers, best.bound), best.point
 
 
@@ -157,8 +160,8 @@ def _trust_region(values: Array, centre: Array, smoothing: float) -> tuple[float
     return shift, float(shift + centre @ (centre / room) - smoothing * np.log(room).sum())
 
 
-def _search(matrices: _Matrices, objective: Array) -> _Evaluation:
-    """The best multipliers that a quasi-Newton descent meets.
+def _search(matrices: _Matrices, objective: Array, left: float) -> _Evaluation:
+    """The best multipliers that a quasi-Newton descent meets in ``left`` evaluations.
 
     scipy's L-BFGS cannot take ``curvature``, without which it needs many times the evaluations,
     nor step back from multipliers that make no ellipsoid.
@@ -170,7 +173,7 @@ def _search(matrices: _Matrices, objective: Array) -> _Evaluation:
     logarithms[0] = 0.0
     best = _evaluate(matrices, objective, logarithms, 0.0)
     assert best is not None
-    left, smoothing = np.clip(_WORK / objective.shape[1] ** 3, _FEWEST, _MOST), np.inf
+    smoothing = np.inf
     history: list[tuple[Array, Array]] = []
     while left > 0:
         if smoothing > _RESMOOTH * _SMOOTHING * best.bound:
