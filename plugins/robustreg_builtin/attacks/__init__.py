@@ -2,6 +2,7 @@ from robustreg_builtin.attacks.bgd import BGD
 from robustreg_builtin.attacks.cluster import Cluster
 from robustreg_builtin.attacks.flip import Flip
 from robustreg_builtin.attacks.flipping import BFlip, InvFlip
+from robustreg_builtin.attacks.greedy import Greedy
 from robustreg_builtin.attacks.hijack import Hijack
 from robustreg_builtin.attacks.mistakes import Mistakes
 from robustreg_builtin.attacks.none import NoAttack
@@ -19,6 +20,7 @@ ATTACKS: dict[str, type] = {
     "bflip": BFlip,
     "flip": Flip,
     "valflip": ValFlip,
+    "greedy": Greedy,
     "takeover": Takeover,
     "shift": Shift,
     "line": FalseLine,

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import eigh
@@ -10,6 +10,7 @@ from sklearn.base import clone
 
 from robustreg import Attack, AttackTask, GradientModel, Moments, Poison
 from robustreg_builtin.aliases import Array, Indices
+from robustreg_builtin.attacks.surrogate import Surrogate
 from robustreg_builtin.models.ridge import Ridge
 from robustreg_builtin.robust import robust_scale
 
@@ -36,9 +37,16 @@ class CleanFit:
 
     def __init__(self, task: AttackTask) -> None:
         self._task, self._moments = task, Moments.of(task.X, task.y)
-        self.is_linear = isinstance(task.model, GradientModel)
-        self.linear = task.model if self.is_linear else Ridge().tuned(task.X, task.y)
-        self.linear_fit = self.linear.fit_moments(self._moments)
+        self.linear: GradientModel
+        if isinstance(task.model, GradientModel):
+            self.linear = task.model
+            self._predictor = self.linear_fit = self.linear.fit_moments(self._moments)
+        else:
+            self.linear = Ridge().tuned(task.X, task.y)
+            self.linear_fit = self.linear.fit_moments(self._moments)
+            self._predictor = clone(task.model).fit(task.X.copy(), task.y.copy())
+        self.is_linear = hasattr(self._predictor, "coef_")
+        self.surrogate = Surrogate(task)
         self.x_mean, self.y_median = self._moments.x_mean, float(np.median(task.y))
         self.y_range = task.domain.y_upper - task.domain.y_lower
         self.fit_axis = width = task.X.shape[1]
@@ -48,6 +56,7 @@ class CleanFit:
             self.feature_of[list(group.columns)] = group.columns[0]
 
     def predict(self, X: Array) -> Array:
+        """The clean model's predictions."""
         return np.ravel(self._predictor.predict(X))
 
     @cached_property
@@ -82,13 +91,6 @@ class CleanFit:
                     scored.setdefault((rows.tobytes(), sign), (harm, Slice(axis, end, sign)))
         ranked = sorted(scored.values(), key=lambda pair: -pair[0])
         return [found for _, found in ranked] or [Slice(self.fit_axis, -1, 1)]
-
-    @cached_property
-    def _predictor(self) -> Any:
-        task = self._task
-        if self.is_linear:
-            return self.linear_fit
-        return clone(task.model).fit(task.X.copy(), task.y.copy())
 
     @cached_property
     def _projections(self) -> Array:

@@ -1,23 +1,22 @@
 from dataclasses import dataclass
 
 import numpy as np
-from sklearn.base import clone
 
-from robustreg import Attack, AttackTask, Moments, Poison
+from robustreg import AttackTask, Moments, Poison
+from robustreg_builtin.attacks.clean_fit import CleanFit, CleanFitAttack
 from robustreg_builtin.attacks.flipping import far_end
 
 
 @dataclass(frozen=True)
-class StatP(Attack):
+class StatP(CleanFitAttack):
     """The paper's statistical attack: knows only the mean, the covariance and the model's answers.
 
     Draws from a normal distribution like the data's, rounds each draw to a corner of the domain,
     and gives it the response farthest from the model's prediction.
     """
 
-    def poison(self, task: AttackTask) -> Poison:
+    def poison_from(self, task: AttackTask, fit: CleanFit) -> Poison:
         domain, moments = task.domain, Moments.of(task.X, task.y)
-        query = clone(task.model).fit(task.X, task.y).predict
         draws = task.rng.multivariate_normal(
             moments.x_mean, moments.xx / moments.n, task.n_poison, "ignore", method="eigh"
         )
@@ -25,4 +24,4 @@ class StatP(Attack):
         grouped = [column for group in domain.groups for column in group.columns]
         corners[:, grouped] = draws[:, grouped]  # a group's corner is its largest level
         X, _ = domain.project(corners, np.zeros(task.n_poison))
-        return Poison(X, far_end(query(X), domain))
+        return Poison(X, far_end(fit.predict(X), domain))

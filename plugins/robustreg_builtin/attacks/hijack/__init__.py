@@ -7,15 +7,15 @@ from typing import ClassVar
 from robustreg import Attack, AttackTask, Poison, Unsupported
 from robustreg_builtin.aliases import Count
 from robustreg_builtin.attacks.clean_fit import CleanFit
-from robustreg_builtin.attacks.hijack.mutation import mutated, random_slice
+from robustreg_builtin.attacks.hijack.mutation import mutated, random_candidate
 from robustreg_builtin.attacks.hijack.refine import Refiner
 from robustreg_builtin.attacks.hijack.search import Search
-from robustreg_builtin.attacks.hijack.starts import blind_starts, named_starts
+from robustreg_builtin.attacks.hijack.starts import first_starts, further_starts
 
 LINEAR_BUDGET = 200  # all the starts, and twice as many fits again for the search
 GENERAL_BUDGET = 40  # a fit of trees or of a network costs about a hundred linear ones
 _START_SHARE = 0.5  # a small budget leaves out blind sets rather than the search
-# The shares of the search at which random slices, then their mutations, end. Refinement follows.
+# The shares of the search at which random settings, then their mutations, end. Refinement follows.
 _RANDOM_END, _MUTATION_END = 0.2, 0.55
 
 
@@ -43,23 +43,23 @@ class Hijack(Attack):
         fit = CleanFit(task)
         budget = self.budget or (LINEAR_BUDGET if fit.is_linear else GENERAL_BUDGET)
         search = Search(task)
-        for start in islice(named_starts(task, fit), budget):
+        for start in islice(first_starts(task, fit), budget):
             search.evaluate(start)
         for start in islice(
-            blind_starts(task, fit), max(int(_START_SHARE * budget) - search.fits, 0)
+            further_starts(task, fit), max(int(_START_SHARE * budget) - search.fits, 0)
         ):
             search.evaluate(start)
         blind, n_starts = search.highest_mse, search.fits
 
         refiner = Refiner(task, fit)
         for step in range(n_steps := budget - n_starts):
-            parent = search.select_slice()
+            parent = search.select_settings()
             if step >= _MUTATION_END * n_steps:
                 search.evaluate(refiner.refined(search.select()))
             elif step >= _RANDOM_END * n_steps and parent:
                 search.evaluate(mutated(parent, task, fit))
             else:
-                search.evaluate(random_slice(task, fit))
+                search.evaluate(random_candidate(task, fit))
 
         best = search.best(at_least=blind.mse)
         info = {

@@ -1,4 +1,4 @@
-"""Random search over ``SlicePoison``: fresh draws, and small changes to good ones."""
+"""Random search over settings: fresh draws, and small changes to good ones."""
 
 from dataclasses import replace
 from typing import Any, get_args
@@ -7,9 +7,13 @@ import numpy as np
 
 from robustreg import AttackTask
 from robustreg_builtin.attacks.clean_fit import CleanFit
-from robustreg_builtin.attacks.hijack.search import Candidate
+from robustreg_builtin.attacks.greedy import GreedyPoison
+from robustreg_builtin.attacks.hijack.search import Candidate, Settings
 from robustreg_builtin.attacks.slices import Sampling, SlicePoison
+from robustreg_builtin.attacks.surrogate import Kernel
 
+_GREEDY_CHANCE = 0.5  # on a model that is not linear, neither family is the better against all
+_NOISES = 0.2, 20.0  # from rows spread singly to one or two clusters
 _RANKED_CHANCE = 0.7  # of a slice from the ranking, not one along the fit or a component
 _LEAST_SIGMAS = 2.0  # a smaller shift is lost in the noise
 _SIZES = 0.3, 1.3  # from a slice outnumbered three times to one that just outnumbers the poison
@@ -18,40 +22,43 @@ _STRETCHES, _SLOPES = (1.0, 1.0, 2.0), (1.0, 1.0, 0.0, -0.5)
 _STEP = 0.35  # the standard deviation of a mutation, relative to the value
 
 
-def random_slice(task: AttackTask, fit: CleanFit) -> Candidate:
-    """A slice drawn at random, the more harmful ones more often."""
-    return _candidate(_draw(task.rng, fit), task, fit)
+def random_candidate(task: AttackTask, fit: CleanFit) -> Candidate:
+    """Poison from settings drawn at random."""
+    draw = _draw_slice if fit.is_linear or task.rng.random() > _GREEDY_CHANCE else _draw_greedy
+    return _candidate(draw(task.rng, fit), task, fit)
 
 
-def mutated(parent: SlicePoison, task: AttackTask, fit: CleanFit) -> Candidate:
-    """``parent`` with one setting changed."""
-    rng, other = task.rng, _draw(task.rng, fit)
+def mutated(parent: Settings, task: AttackTask, fit: CleanFit) -> Candidate:
+    """Poison from ``parent`` with one setting changed."""
+    rng = task.rng
     step = _STEP * rng.normal()
-    shift = {"shift": parent.shift + step * (abs(parent.shift) + fit.noise)}
-    changes: list[dict[str, Any]] = [
-        shift,
-        shift,  # twice as often: it decides whether the rows pass a threshold
-        {"slope": parent.slope + step},
-        {"size": parent.size * np.exp(step)},
-        {"stretch": parent.stretch * np.exp(step)},
-        {"sampling": rng.choice([s for s in get_args(Sampling) if s != parent.sampling])},
-        {"axis": other.axis, "end": other.end},
-        {"scatter": 0.0 if parent.scatter else 1.0},
-    ]
+    shift = np.clip(parent.shift, -fit.y_range, fit.y_range)
+    # Twice as often as any other: the shift decides whether the rows pass a threshold.
+    changes: list[dict[str, Any]] = 2 * [{"shift": shift + step * (abs(shift) + fit.noise)}]
+    if isinstance(parent, GreedyPoison):
+        other = _draw_greedy(rng, fit)
+        changes += [{"kernel": other.kernel}, {"noise": other.noise}]
+    else:
+        elsewhere = _draw_slice(rng, fit)
+        changes += [
+            {"slope": parent.slope + step},
+            {"size": parent.size * np.exp(step)},
+            {"stretch": parent.stretch * np.exp(step)},
+            {"sampling": rng.choice([s for s in get_args(Sampling) if s != parent.sampling])},
+            {"axis": elsewhere.axis, "end": elsewhere.end},
+            {"scatter": 0.0 if parent.scatter else 1.0},
+        ]
     return _candidate(replace(parent, **changes[rng.integers(len(changes))]), task, fit)
 
 
-def _draw(rng: np.random.Generator, fit: CleanFit) -> SlicePoison:
+def _draw_slice(rng: np.random.Generator, fit: CleanFit) -> SlicePoison:
     if rng.random() < _RANKED_CHANCE:
         axis, end, sign = fit.slices[int(rng.random() ** 2 * len(fit.slices))]
     else:
         axis, end, sign = int(rng.integers(fit.fit_axis, fit.n_axes)), *rng.choice([-1, 1], 2)
-    # Log-uniform, from just above the noise to the whole range.
-    least = min(_LEAST_SIGMAS * fit.noise, fit.y_range)
-    power = rng.random()
     return SlicePoison(
         axis,
-        shift=sign * least ** (1 - power) * fit.y_range**power,
+        shift=sign * _draw_shift(rng, fit),
         end=end,
         size=rng.uniform(*_SIZES),
         sampling=rng.choice(get_args(Sampling)),
@@ -60,6 +67,22 @@ def _draw(rng: np.random.Generator, fit: CleanFit) -> SlicePoison:
     )
 
 
-def _candidate(sliced: SlicePoison, task: AttackTask, fit: CleanFit) -> Candidate:
-    poison = sliced.poison_from(task, fit)
-    return Candidate(poison.X, poison.y, "shift" if sliced.axis is None else "takeover", sliced)
+def _draw_greedy(rng: np.random.Generator, fit: CleanFit) -> GreedyPoison:
+    kernel = rng.choice(get_args(Kernel))
+    return GreedyPoison(kernel, _log_uniform(rng, *_NOISES), _draw_shift(rng, fit))
+
+
+def _draw_shift(rng: np.random.Generator, fit: CleanFit) -> float:
+    return _log_uniform(rng, min(_LEAST_SIGMAS * fit.noise, fit.y_range), fit.y_range)
+
+
+def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
+    power = rng.random()
+    return low ** (1 - power) * high**power
+
+
+def _candidate(settings: Settings, task: AttackTask, fit: CleanFit) -> Candidate:
+    poison = settings.poison_from(task, fit)
+    if isinstance(settings, GreedyPoison):
+        return Candidate(poison.X, poison.y, "greedy", settings)
+    return Candidate(poison.X, poison.y, "shift" if settings.axis is None else "takeover", settings)

@@ -9,22 +9,25 @@ import numpy as np
 from robustreg import AttackTask
 from robustreg_builtin.aliases import Array, Mask
 from robustreg_builtin.attacks.gradient.objectives import TEMPER, temper
+from robustreg_builtin.attacks.greedy import GreedyPoison
 from robustreg_builtin.attacks.slices import SlicePoison
 
-# The chance of taking the best as a parent, else the second best, and so on. Slices are mutated
+Settings = SlicePoison | GreedyPoison
+
+# The chance of taking the best as a parent, else the second best, and so on. Settings are mutated
 # early, while it is still open which is the best.
-_SLICE_GREED, _GREED = 0.4, 0.7
+_SETTINGS_GREED, _GREED = 0.4, 0.7
 _POPULATION = 10  # lower ranks are almost never selected, and each holds a whole poison set
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """Poison rows, the ``strategy`` that they stem from, and the ``slice`` that made them."""
+    """Poison rows, the ``strategy`` that they stem from, and the ``settings`` that made them."""
 
     X: Array
     y: Array
     strategy: str
-    slice: SlicePoison | None = None
+    settings: Settings | None = None
     refined: bool = False
 
 
@@ -49,7 +52,7 @@ class Search:
     def __init__(self, task: AttackTask) -> None:
         self._task, self.fits = task, 0
         self._outcomes: list[Outcome] = []
-        self._slices: list[Outcome] = []
+        self._mutable: list[Outcome] = []
         self._front: list[Outcome] = []  # those that no other beats in both MSE and damage
 
     def evaluate(self, candidate: Candidate) -> None:
@@ -67,8 +70,8 @@ class Search:
         mse, damage = np.mean(errors**2), temper(errors, y_range, TEMPER).mean()
         outcome = Outcome(candidate, result.predictor, kept, float(mse), float(damage))
         self._outcomes = _most_harmful([*self._outcomes, outcome])
-        if candidate.slice:
-            self._slices = _most_harmful([*self._slices, outcome])
+        if candidate.settings:
+            self._mutable = _most_harmful([*self._mutable, outcome])
         if not any(_dominates(other, outcome) for other in self._front):
             self._front = [other for other in self._front if not _dominates(outcome, other)]
             self._front.append(outcome)
@@ -85,9 +88,13 @@ class Search:
         """One of the most harmful outcomes, at random."""
         return self._select(self._outcomes, _GREED)
 
-    def select_slice(self) -> SlicePoison | None:
-        """One of the most harmful slices, at random, if any was tried."""
-        return self._select(self._slices, _SLICE_GREED).candidate.slice if self._slices else None
+    def select_settings(self) -> Settings | None:
+        """The settings of one of the most harmful outcomes that have any, at random."""
+        return (
+            self._select(self._mutable, _SETTINGS_GREED).candidate.settings
+            if self._mutable
+            else None
+        )
 
     def _select(self, ranked: list[Outcome], greed: float) -> Outcome:
         return ranked[min(self._task.rng.geometric(greed), len(ranked)) - 1]

@@ -2,8 +2,8 @@
 
 import pickle
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
+from itertools import chain, zip_longest
 
 import joblib
 
@@ -13,13 +13,13 @@ from robustreg_builtin.attacks.blind import BLIND_ATTACKS, NAMES, alone, label
 from robustreg_builtin.attacks.clean_fit import CleanFit
 from robustreg_builtin.attacks.flip import Flip
 from robustreg_builtin.attacks.flipping import BFlip, InvFlip
-from robustreg_builtin.attacks.hijack.search import Candidate
+from robustreg_builtin.attacks.greedy import greedy_settings
+from robustreg_builtin.attacks.hijack.search import Candidate, Settings
 from robustreg_builtin.attacks.optp import OptP
 from robustreg_builtin.attacks.slices import SliceAttack
 from robustreg_builtin.attacks.statp import StatP
 from robustreg_builtin.attacks.valflip import ValFlip
 
-_OPTIMISED = {"optp": OptP(), "bgd": BGD()}
 _DIRECT = {
     "valflip": ValFlip(),
     "flip": Flip(),
@@ -27,24 +27,50 @@ _DIRECT = {
     "bflip": BFlip(),
     "invflip": InvFlip(),
 }
+_FIRST_BLIND = 3  # tried whatever the budget, as they are what beats a trimming defense
 _CACHE_SIZE = 24  # the optimised starts of a few rates and models
 _cache: dict[tuple[type, str], Poison] = {}
 
 
-def named_starts(task: AttackTask, fit: CleanFit) -> Iterator[Candidate]:
-    """The attacks that have no settings to try, but for those that decline the model."""
-    for name, attack in (_OPTIMISED | _DIRECT).items():
-        with suppress(Unsupported):
-            poison = (_cached if name in _OPTIMISED else alone)(attack, task, fit)
+def first_starts(task: AttackTask, fit: CleanFit) -> Iterator[Candidate]:
+    """The starts that even a small budget should try. The kinds take turns."""
+    named = chain(_optimised(task, fit), _direct(task, fit))
+    greedy = (_candidate("greedy", each, task, fit) for each in greedy_settings(fit))
+    blind = _blind(BLIND_ATTACKS[:_FIRST_BLIND], task, fit)
+    kinds = (named, blind, greedy) if fit.is_linear else (greedy, named, blind)
+    return filter(None, chain.from_iterable(zip_longest(*kinds)))
+
+
+def further_starts(task: AttackTask, fit: CleanFit) -> Iterator[Candidate]:
+    """The rest of the blind sets."""
+    return _blind(BLIND_ATTACKS[_FIRST_BLIND:], task, fit)
+
+
+def _optimised(task: AttackTask, fit: CleanFit) -> Iterator[Candidate]:
+    """OptP and BGD or, for a model without gradients, OptP's poison for a ridge model."""
+    try:
+        for name, attack in (("optp", OptP()), ("bgd", BGD())):
+            poison = _cached(attack, task, fit)
             yield Candidate(poison.X, poison.y, name)
+    except Unsupported:
+        poison = _cached(OptP(), replace(task, model=fit.linear), fit)
+        yield Candidate(poison.X, poison.y, "optp")
 
 
-def blind_starts(task: AttackTask, fit: CleanFit) -> Iterator[Candidate]:
-    """The blind sets, each with its slice if it has one."""
-    for attack in BLIND_ATTACKS:
-        poison = alone(attack, task, fit)
-        sliced = attack.on(fit) if isinstance(attack, SliceAttack) else None
-        yield Candidate(poison.X, poison.y, label(NAMES[type(attack)], attack), sliced)
+def _direct(task: AttackTask, fit: CleanFit) -> Iterator[Candidate]:
+    return (_candidate(name, attack, task, fit) for name, attack in _DIRECT.items())
+
+
+def _blind(attacks: list[Attack], task: AttackTask, fit: CleanFit) -> Iterator[Candidate]:
+    return (_candidate(label(NAMES[type(each)], each), each, task, fit) for each in attacks)
+
+
+def _candidate(strategy: str, attack: Attack, task: AttackTask, fit: CleanFit) -> Candidate:
+    poison = alone(attack, task, fit)
+    settings = attack.on(fit) if isinstance(attack, SliceAttack) else attack
+    return Candidate(
+        poison.X, poison.y, strategy, settings if isinstance(settings, Settings) else None
+    )
 
 
 def _cached(attack: Attack, task: AttackTask, fit: CleanFit) -> Poison:
