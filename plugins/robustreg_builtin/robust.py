@@ -1,27 +1,59 @@
 """Measures of spread and of fit that a minority of rows cannot move."""
 
+from typing import Any
+
 import numpy as np
 from scipy.special import ndtri
 
 from robustreg_builtin.aliases import Array
 
+NORMAL_MAD = float(ndtri(0.75))  # the median absolute deviation of a standard normal variable
+_ROUNDING = 1e-9  # share of the response's spread, below which a residual is rounding error
 
-def robust_scale(deviations: Array) -> float:
+
+def median(values: Array, weights: Array | None = None) -> float:
+    """The median, were each value repeated as often as its weight says."""
+    if weights is None:
+        return float(np.median(values))
+    low, high = (
+        np.quantile(v, 0.5, weights=weights, method="inverted_cdf") for v in (values, -values)
+    )
+    return float(low - high) / 2
+
+
+def robust_scale(deviations: Array, weights: Array | None = None) -> float:
     """The standard deviation that the median absolute deviation implies. Never 0.
 
     Where more than half of the deviations are 0, the median of the others stands in, shrunk by
     their share.
     """
     sizes = np.abs(deviations)
-    if middle := np.median(sizes):
-        return float(middle / ndtri(0.75))
-    others = sizes[sizes > 0]
-    return float(np.median(others) * np.sqrt(len(others) / len(sizes))) if len(others) else 1.0
+    if middle := median(sizes, weights):
+        return middle / NORMAL_MAD
+    others = sizes > 0
+    if not (share := np.average(others, weights=weights)):
+        return 1.0
+    return median(sizes[others], None if weights is None else weights[others]) * float(share) ** 0.5
 
 
-def trimmed_mse(residuals: Array, count: int) -> float:
-    """The mean of the ``count`` smallest squared residuals."""
-    return float(np.partition(residuals**2, count - 1)[:count].mean())
+def response_scale(y: Array, weights: Array | None = None) -> float:
+    """The robust standard deviation of ``y`` about its median."""
+    return robust_scale(y - median(y, weights), weights)
+
+
+def least_scale(y: Array) -> float:
+    """A floor for the scale of residuals, so that an exact fit's rounding makes no outliers."""
+    return _ROUNDING * response_scale(y)
+
+
+def trimmed_mse(residuals: Array, count: int) -> Any:
+    """The mean of the ``count`` smallest squared residuals; for a stack, of each row of it."""
+    return np.partition(residuals**2, count - 1)[..., :count].mean(axis=-1)
+
+
+def trimmed_scale(residuals: Array, count: int) -> float:
+    """The standard deviation that the ``count`` smallest residuals imply, were all normal."""
+    return float(np.sqrt(trimmed_mse(residuals, count) / trimmed_variance(count / len(residuals))))
 
 
 def trimmed_variance(share: float) -> float:

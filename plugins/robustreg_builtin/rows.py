@@ -4,6 +4,11 @@ import numpy as np
 
 from robustreg_builtin.aliases import Array, Indices, Mask
 
+# Values that differ by rounding alone are ties too: rounding depends on the row order.
+_TIE = 1e-9
+_TIE_AT_ZERO = 1e-12
+_BLOCK_ROWS = 4096  # enough for BLAS to run at full speed
+
 
 def content_order(X: Array, y: Array) -> Indices:
     """Rows by response, then by features. The order survives a change of any column's unit."""
@@ -16,8 +21,7 @@ def content_order(X: Array, y: Array) -> Indices:
 def lowest(values: Array, count: int, X: Array, y: Array) -> Mask:
     """The ``count`` rows with the lowest values. Ties go by content."""
     cut = np.partition(values, count - 1)[count - 1]
-    # Values that differ by rounding alone are ties too: rounding depends on the row order.
-    slack = 1e-9 * abs(cut)
+    slack = _TIE * abs(cut)
     chosen = values <= cut + slack
     if surplus := np.count_nonzero(chosen) - count:
         tied = np.flatnonzero(chosen & (values >= cut - slack))
@@ -25,14 +29,25 @@ def lowest(values: Array, count: int, X: Array, y: Array) -> Mask:
     return chosen
 
 
+def lowest_weighted(values: Array, total: float, weights: Array, X: Array, y: Array) -> Array:
+    """Each row's share in the lowest values of weight ``total``. The last row counts in part."""
+    order = content_order(X, y)
+    order = order[np.argsort(values[order], kind="stable")]
+    sizes, shares = weights[order], np.empty(len(weights))
+    room = total - (np.cumsum(sizes) - sizes)
+    inside = room > _TIE * total
+    shares[order] = np.divide(room, sizes, out=inside * 1.0, where=inside & (room < sizes))
+    return shares
+
+
 def lowest_share(values: Array, share: float) -> Mask:
     """About this share of the rows, those with the lowest values. Ties are never split."""
     cut = np.quantile(values, share, method="higher")
-    slack = 1e-9 * (abs(cut) + float(np.median(np.abs(values)))) + 1e-12
+    slack = _TIE * (abs(cut) + float(np.median(np.abs(values)))) + _TIE_AT_ZERO
     below = values < cut - slack
     return below if below.mean() >= share / 2 else values <= cut + slack
 
 
-def blocks(rows: Indices, size: int = 4096) -> list[Indices]:
+def blocks(rows: Indices, size: int = _BLOCK_ROWS) -> list[Indices]:
     """``rows`` in pieces, so that taking them never copies a large table whole."""
     return [rows[start : start + size] for start in range(0, len(rows), size)]

@@ -2,6 +2,7 @@ from robustreg_builtin.defenses.chen import Chen
 from robustreg_builtin.defenses.huber import Huber
 from robustreg_builtin.defenses.itrim import ITRIM
 from robustreg_builtin.defenses.lts import LTS
+from robustreg_builtin.defenses.mm import MM
 from robustreg_builtin.defenses.none import NoDefense
 from robustreg_builtin.defenses.partition import Partition
 from robustreg_builtin.defenses.proda import Proda
@@ -20,6 +21,7 @@ DEFENSES: dict[str, type] = {
     "roni": RONI,
     "itrim": ITRIM,
     "lts": LTS,
+    "mm": MM,
     "sever": Sever,
     "proda": Proda,
     "partition": Partition,

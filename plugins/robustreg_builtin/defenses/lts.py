@@ -1,21 +1,36 @@
 from dataclasses import dataclass
-from heapq import nsmallest
 
 import numpy as np
 
 from robustreg import Defended, Defense, DefenseTask
-from robustreg_builtin.aliases import Count, Positive
+from robustreg_builtin.aliases import Array, Count, Positive
+from robustreg_builtin.defenses.starts import best_starts
+from robustreg_builtin.defenses.surrogate import FULL_REFITS, searchable
 from robustreg_builtin.defenses.trim import TRIM, Trimmed, trim
-from robustreg_builtin.robust import robust_scale, trimmed_variance
+from robustreg_builtin.robust import least_scale, median, trimmed_mse, trimmed_variance
+from robustreg_builtin.stacked import Fits, StackFitter
 from robustreg_builtin.subsets import SubsetFitter
 
-_SCREENING_ROWS = 1500
+_SCREENING_STEPS = 2  # enough to tell good starts from bad, as Rousseeuw and Van Driessen found
 
 
 @dataclass(frozen=True)
 class LTS(Defense):
     """Least trimmed squares from many small random starts, then a refit on the plausible rows.
 
+    Parameters
+    ----------
+    starts : int
+        How many random subsets to start from.
+    start_size : int
+        The rows in each.
+    finalists : int
+        How many of the starts are trimmed to convergence.
+    cutoff : float
+        The last fit takes the rows within this many standard deviations.
+
+    References
+    ----------
     Rousseeuw and Van Driessen 2006; Alfons, Croux and Gelper 2013 for the penalised form.
     """
 
@@ -24,29 +39,33 @@ class LTS(Defense):
     finalists: Count = 10
     cutoff: Positive = 2.24
 
+    weighted = True
+
     def fit(self, task: DefenseTask) -> Defended:
-        fitter = SubsetFitter(task.X, task.y, task.model)
-        finals = (
-            trim(fitter, fitter.residuals(start.fit), task.n_clean, TRIM.max_steps)
-            for start in self._screen(task)
-        )
-        best = min(finals, key=_loss)
-        variance = np.mean(best.residuals[best.kept] ** 2) / trimmed_variance(best.kept.mean())
-        # An exact fit has no spread, and its rounding errors must not count as outliers.
-        scale = max(np.sqrt(variance), 1e-9 * robust_scale(task.y - np.median(task.y)))
+        fitter, linear = SubsetFitter.of(task), searchable(task)
+        best = self._search(linear)
+        if linear is not task:
+            # The model itself starts from the line's choice of rows, and from its own.
+            starts = [best.residuals, fitter.residuals(fitter.fit_all())]
+            best = _best_trimmed(fitter, starts, task.rate, FULL_REFITS)
+        share = float(np.average(best.kept, weights=task.sample_weight))
+        scale = max(np.sqrt(best.mse / trimmed_variance(share)), least_scale(task.y))
         scores = np.abs(best.residuals) / scale
-        kept = scores <= max(self.cutoff, np.median(scores))
+        kept = scores <= max(self.cutoff, median(scores, task.sample_weight))
         return Defended(fitter.fit(kept), kept, scores)
 
-    def _screen(self, task: DefenseTask) -> list[Trimmed]:
-        """The best starts after two steps each. A sample of a large table is enough to tell."""
-        rows = task.rng.permutation(len(task.y))[: max(_SCREENING_ROWS, 5 * task.X.shape[1])]
-        small, large = (SubsetFitter(task.X[rows], task.y[rows], task.model) for _ in range(2))
-        count = len(rows) - round(task.rate * len(rows))
-        seeds = (small.fit(small.sample(self.start_size, task.rng)) for _ in range(self.starts))
-        results = (trim(large, large.residuals(seed), count, steps=2) for seed in seeds)
-        return nsmallest(self.finalists, results, key=_loss)
+    def _search(self, task: DefenseTask) -> Trimmed:
+        def screen(fitter: StackFitter, fits: Fits) -> tuple[Fits, Array]:
+            count = len(fitter.y) - round(task.rate * len(fitter.y))
+            for _ in range(_SCREENING_STEPS):
+                fits = fitter.concentrate(fits, count)
+            return fits, trimmed_mse(fits.residuals, count) + fits.penalties
+
+        starts = best_starts(task, self.starts, self.start_size, screen, self.finalists)
+        fitter = SubsetFitter.of(task)
+        return _best_trimmed(fitter, list(starts.residuals), task.rate, TRIM.max_steps)
 
 
-def _loss(result: Trimmed) -> float:
-    return result.losses[-1]
+def _best_trimmed(fitter: SubsetFitter, starts: list[Array], rate: float, steps: int) -> Trimmed:
+    results = (trim(fitter, residuals, rate, steps) for residuals in starts)
+    return min(results, key=lambda result: result.losses[-1])

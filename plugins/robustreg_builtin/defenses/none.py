@@ -4,11 +4,18 @@ import numpy as np
 from sklearn.base import clone
 
 from robustreg import Defended, Defense, DefenseTask
+from robustreg_builtin.subsets import SubsetFitter
 
 
 @dataclass(frozen=True)
 class NoDefense(Defense):
     """The model fitted to every row."""
 
+    weighted = True
+
     def fit(self, task: DefenseTask) -> Defended:
-        return Defended(clone(task.model).fit(task.X, task.y), np.ones(len(task.y), dtype=bool))
+        if task.sample_weight is None:
+            fit = clone(task.model).fit(task.X, task.y)
+        else:
+            fit = SubsetFitter.of(task).fit_all()
+        return Defended(fit, np.ones(len(task.y), dtype=bool))

@@ -1,50 +1,108 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
 
 from robustreg import Defended, Defense, DefenseTask
-from robustreg_builtin.aliases import Count, Mask, Positive
+from robustreg_builtin.aliases import Array, Count, Positive
 from robustreg_builtin.defenses.sizes import Sizes, sample_sizes
-from robustreg_builtin.robust import robust_scale, trimmed_mse
+from robustreg_builtin.defenses.starts import unweighted_rows
+from robustreg_builtin.defenses.surrogate import searchable
+from robustreg_builtin.robust import NORMAL_MAD, response_scale
+from robustreg_builtin.stacked import Fits, StackFitter, stack_fitter
 from robustreg_builtin.subsets import SubsetFitter
+
+_LOCAL_REFITS = 5  # later ones change a few rows each
+_FIRST_TRIALS = 4  # the paper's rule mostly stops within these, or not at all
 
 
 @dataclass(frozen=True)
 class RANSAC(Defense):
-    """Refits on the largest consensus of random samples; the best of the paper's five sizes.
+    """Refits on the rows that agree with the best of many random samples; the best of five sizes.
 
-    A row agrees with a fit if its residual is within ``threshold``, by default the median absolute
-    deviation of y. As in the paper, sampling stops once no more rows disagree than the assumed
-    rate allows.
+    Fits are compared by their squared residuals, capped at the threshold (MSAC). The best of each
+    size is refitted to the rows that agree with it until these settle (local optimisation).
+
+    Parameters
+    ----------
+    sizes : list of int, optional
+        The rows in a sample. By default the paper's five, from 25 to the number of clean rows.
+    trials : int
+        How many samples of each size to draw.
+    threshold : float, optional
+        The largest residual of a row that agrees. By default the median absolute deviation of y.
+    literal : bool
+        Follow the paper: count the rows that agree, stop once no more disagree than the assumed
+        rate allows, refit once, and choose the size by trimmed MSE.
+
+    References
+    ----------
+    Fischler and Bolles 1981; Torr and Zisserman 2000; Chum, Matas and Kittler 2003.
     """
 
     sizes: Sizes = None
     trials: Count = 60
     threshold: Positive | None = None
+    literal: bool = False
+
+    weighted = True
 
     def fit(self, task: DefenseTask) -> Defended:
-        fitter = SubsetFitter(task.X, task.y, task.model)
-        threshold = self.threshold or ndtri(0.75) * robust_scale(task.y - np.median(task.y))
-        results = []
+        linear, fitter = searchable(task), SubsetFitter.of(task)
+        threshold = self.threshold or NORMAL_MAD * response_scale(task.y, task.sample_weight)
+        stack = stack_fitter(*unweighted_rows(linear, len(task.y)), linear.model)
+        starts: dict[int, Array] = {}
         for size in sample_sizes(self.sizes, task.n_clean, len(task.y)):
-            kept = self._consensus(task, fitter, size, threshold)
-            fit = fitter.fit(kept)
-            errors = np.abs(fitter.residuals(fit))
-            result = Defended(fit, kept, errors, {"size": size})
-            results.append((trimmed_mse(errors, task.n_clean), result))
+            best = self._best_sample(task, stack, size, threshold)
+            starts[size] = Fits.on(linear.X, task.y, best.penalties, best.parameters).residuals[0]
+        if linear is not task:
+            # The model itself starts from the line's choice of rows, and from its own.
+            line = self._best_refit(SubsetFitter.of(linear), starts, threshold, task.rate)
+            starts = {
+                line.info["size"]: task.y - line.predictor.predict(linear.X),
+                len(task.y): fitter.residuals(fitter.fit_all()),
+            }
+        return self._best_refit(fitter, starts, threshold, task.rate)
+
+    def _best_sample(
+        self, task: DefenseTask, stack: StackFitter, size: int, threshold: float
+    ) -> Fits:
+        """The best fit to ``size`` random rows."""
+        first = min(self.trials, _FIRST_TRIALS) if self.literal else 0
+        results = []
+        for trials in (first, self.trials - first):
+            for samples in stack.samples(trials, size, task.rng):
+                fits = stack.fit(samples)
+                if self.literal:
+                    losses = np.count_nonzero(np.abs(fits.residuals) > threshold, axis=1)
+                    if (enough := losses <= len(task.y) - task.n_clean).any():
+                        return fits[[np.argmax(enough)]]
+                else:
+                    losses = _capped_squares(fits.residuals, threshold).sum(axis=1)
+                results.append((losses.min(), fits[[np.argmin(losses)]]))
         return min(results, key=lambda result: result[0])[1]
 
-    def _consensus(
-        self, task: DefenseTask, fitter: SubsetFitter, size: int, threshold: float
-    ) -> Mask:
-        best = None
-        for _ in range(self.trials):
-            sample = fitter.sample(size, task.rng)
-            agree = np.abs(fitter.residuals(fitter.fit(sample))) <= threshold
-            if best is None or agree.sum() > best.sum():
-                best = agree if agree.any() else sample
-            if agree.sum() >= task.n_clean:
-                break
-        assert best is not None
-        return best
+    def _best_refit(
+        self, fitter: SubsetFitter, starts: dict[int, Array], threshold: float, rate: float
+    ) -> Defended:
+        """Refit on the rows that agree with each size's residuals, and take the best."""
+        results, weights = [], fitter.sample_weight
+        for size, residuals in starts.items():
+            kept = np.zeros(len(residuals), dtype=bool)
+            for _ in range(1 if self.literal else _LOCAL_REFITS):
+                errors = np.abs(residuals)
+                nearest = errors.min() if weights is None else errors[weights > 0].min()
+                kept, before = errors <= max(threshold, nearest), kept
+                if np.array_equal(kept, before):
+                    break
+                fit = fitter.fit(kept)
+                residuals = fitter.residuals(fit)
+            if self.literal:
+                loss = fitter.trimmed_mse(residuals, rate)
+            else:
+                loss = float(np.average(_capped_squares(residuals, threshold), weights=weights))
+            results.append((loss, Defended(fit, kept, np.abs(residuals), {"size": size})))
+        return min(results, key=lambda result: result[0])[1]
+
+
+def _capped_squares(residuals: Array, threshold: float) -> Array:
+    return np.minimum(residuals**2, threshold**2)

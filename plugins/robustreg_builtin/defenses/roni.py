@@ -6,17 +6,33 @@ from robustreg import Defended, Defense, DefenseTask, GradientModel
 from robustreg_builtin.aliases import Array, Count, Indices, Mask
 from robustreg_builtin.defenses.sizes import Sizes, sample_sizes
 from robustreg_builtin.robust import trimmed_mse
-from robustreg_builtin.rows import blocks, lowest
+from robustreg_builtin.rows import blocks
 from robustreg_builtin.subsets import SubsetFitter
+
+_MAX_HELD = 0.25  # share of the rows; a small table needs the rest to train on
+_LEAST_SLACK = 1e-8  # a row that is fitted exactly has a leverage of 1, and would divide by 0
 
 
 @dataclass(frozen=True)
 class RONI(Defense):
     """Reject On Negative Impact: drops the rows that raise the error on sampled rows the most.
 
-    Nelson et al. 2008, with the paper's settings and the best of its five training sizes. Each
-    row's impact comes from a rank-one formula; ``refit`` fits again for each row instead, as
-    models without gradients always do.
+    Parameters
+    ----------
+    sizes : list of int, optional
+        The rows to train on in a trial; by default RANSAC's five. The lowest trimmed MSE wins.
+        A size that is too small for the model is passed over.
+    trials : int
+        Over how many samples each row's impact is averaged.
+    validation_size : int
+        The rows on which a trial measures the error.
+    refit : bool
+        Fit again for each row, as models without gradients always do. Otherwise a rank-one formula
+        gives the impacts.
+
+    References
+    ----------
+    Nelson et al. 2008, with the settings of Jagielski et al. 2018.
     """
 
     sizes: Sizes = None
@@ -26,27 +42,37 @@ class RONI(Defense):
 
     def fit(self, task: DefenseTask) -> Defended:
         fitter, rows = SubsetFitter(task.X, task.y, task.model), len(task.y)
-        held = max(1, min(self.validation_size, rows // 4))
-        results = []
-        for size in sample_sizes(self.sizes, task.n_clean, max(1, rows - held)):
-            total, counted = np.zeros(rows), np.zeros(rows)
-            for _ in range(self.trials):
-                order = task.rng.permutation(rows)
-                sample, validation = np.zeros(rows, dtype=bool), order[-held:]
-                sample[order[:size]] = True
-                if isinstance(task.model, GradientModel) and not self.refit:
-                    impacts = rank_one_impacts(task.model, fitter, sample, validation)
-                else:
-                    impacts = refit_impacts(fitter, sample, validation)
-                judged = order[:-held]  # a validation row would only vouch for itself
-                total[judged] += impacts[judged]
-                counted[judged] += 1
-            scores = total / np.maximum(counted, 1)
-            kept = lowest(scores, task.n_clean, task.X, task.y)
+        held = max(1, min(self.validation_size, int(_MAX_HELD * rows)))
+        results, sizes = [], sample_sizes(self.sizes, task.n_clean, max(1, rows - held))
+        for size in sizes:
+            try:
+                scores = self._impacts(task, fitter, size, held)
+            except ValueError:  # how scikit-learn's models refuse too few rows
+                if size == sizes[-1]:
+                    raise
+                continue
+            kept = fitter.lowest(scores, task.n_clean)
             fit = fitter.fit(kept)
             result = Defended(fit, kept, scores, {"size": size})
             results.append((trimmed_mse(fitter.residuals(fit), task.n_clean), result))
         return min(results, key=lambda result: result[0])[1]
+
+    def _impacts(self, task: DefenseTask, fitter: SubsetFitter, size: int, held: int) -> Array:
+        """Each row's mean impact on ``held`` random rows, when ``size`` others are trained on."""
+        rows = len(task.y)
+        total, counted = np.zeros(rows), np.zeros(rows)
+        for _ in range(self.trials):
+            order = task.rng.permutation(rows)
+            sample, validation = np.zeros(rows, dtype=bool), order[-held:]
+            sample[order[:size]] = True
+            if isinstance(task.model, GradientModel) and not self.refit:
+                impacts = rank_one_impacts(task.model, fitter, sample, validation)
+            else:
+                impacts = refit_impacts(fitter, sample, validation)
+            judged = order[:-held]  # a validation row would only vouch for itself
+            total[judged] += impacts[judged]
+            counted[judged] += 1
+        return total / np.maximum(counted, 1)
 
 
 def rank_one_impacts(
@@ -62,7 +88,7 @@ def rank_one_impacts(
         solved = model.solve_hessian(fit, moments, centred)
         leverage = np.einsum("ij,ij->j", centred, solved) + 1 / moments.n
         sign = np.where(sample[rows], -1.0, 1.0)  # a row of the sample is taken out, others put in
-        pull = sign * residuals[rows] / np.maximum(1 + sign * leverage, 1e-8)
+        pull = sign * residuals[rows] / np.maximum(1 + sign * leverage, _LEAST_SLACK)
         changed = residuals[validation, None] - (held @ solved + 1 / moments.n) * pull
         impacts[rows] = sign * (np.mean(changed**2, axis=0) - np.mean(residuals[validation] ** 2))
     return impacts

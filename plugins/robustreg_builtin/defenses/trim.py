@@ -5,16 +5,16 @@ import numpy as np
 
 from robustreg import Defended, Defense, DefenseTask
 from robustreg_builtin.aliases import Array, Count, Mask
-from robustreg_builtin.rows import lowest
 from robustreg_builtin.subsets import SubsetFitter
 
 
 @dataclass(frozen=True, eq=False)
 class Trimmed:
-    """A fit to the ``kept`` rows, all rows' residuals, and the loss after each step."""
+    """A fit to the ``kept`` rows, their MSE, all rows' residuals, and the loss after each step."""
 
     fit: Any
     kept: Mask
+    mse: float
     residuals: Array
     losses: list[float]
 
@@ -22,34 +22,43 @@ class Trimmed:
         return Defended(self.fit, self.kept, np.abs(self.residuals), info)
 
 
-def trim(fitter: SubsetFitter, residuals: Array, count: int, steps: int) -> Trimmed:
-    """Keep the ``count`` rows with the smallest residuals and refit, while the loss falls."""
-    state = None
+def trim(fitter: SubsetFitter, residuals: Array, rate: float, steps: int) -> Trimmed:
+    """Refit on all rows but the share ``rate`` with the largest residuals, while the loss falls."""
+    state, taken, count = None, None, fitter.clean_count(rate)
     for _ in range(steps):
-        kept = lowest(np.abs(residuals), count, fitter.X, fitter.y)
-        if state and np.array_equal(kept, state.kept):
+        taken, before = fitter.lowest(np.abs(residuals), count), taken
+        if before is not None and np.array_equal(taken, before):
             break
-        fit = fitter.fit(kept)
+        fit = fitter.fit(taken)
         residuals = fitter.residuals(fit)
-        loss = float(residuals**2 @ kept) / count + fitter.penalty(fit)
+        mse = fitter.mse(residuals, taken)
+        loss = mse + fitter.penalty(fit)
         if state and loss >= state.losses[-1]:
             break
-        state = Trimmed(fit, kept, residuals, [*(state.losses if state else ()), loss])
+        state = Trimmed(fit, taken > 0, mse, residuals, [*(state.losses if state else ()), loss])
     assert state is not None
     return state
 
 
-def residuals_of_all(fitter: SubsetFitter) -> Array:
-    return fitter.residuals(fitter.fit(np.ones(len(fitter.y), dtype=bool)))
-
-
 @dataclass(frozen=True)
 class TRIM(Defense):
-    """The paper's defense: starts from all rows, refits on those with the smallest residuals."""
+    """The paper's defense: starts from all rows, refits on those with the smallest residuals.
+
+    Parameters
+    ----------
+    max_steps : int
+        The most refits. They end sooner once the loss stops falling.
+
+    References
+    ----------
+    Jagielski et al. 2018, arXiv 1804.00308, Algorithm 2.
+    """
 
     max_steps: Count = 400
 
+    weighted = True
+
     def fit(self, task: DefenseTask) -> Defended:
-        fitter = SubsetFitter(task.X, task.y, task.model)
-        result = trim(fitter, residuals_of_all(fitter), task.n_clean, self.max_steps)
+        fitter = SubsetFitter.of(task)
+        result = trim(fitter, fitter.residuals(fitter.fit_all()), task.rate, self.max_steps)
         return result.defended(losses=result.losses)
