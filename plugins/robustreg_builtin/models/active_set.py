@@ -1,0 +1,176 @@
+"""The lasso solver's inner loops, compiled by numba: each is thousands of small vector operations.
+
+They minimise ½wᵀGw − bᵀw + l1‖w‖₁ + ½·l2‖w‖². Throughout, ``pull`` is b − Gw − l2·w, which at the
+optimum is l1·sign(w) for the active coefficients, and at most l1 in size for the others.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+
+from robustreg_builtin.aliases import Array, Indices
+
+_DAMPING = 1e-10  # of the diagonal: keeps the Newton system solvable when columns are collinear
+_ENTERING = 8  # coefficients at a time: most of a larger crowd would only leave again
+
+
+def _compiled(function: Callable[..., Any]) -> Any:
+    options = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "nogil": True}
+    try:
+        return numba.njit(function, cache=True, **options)
+    except RuntimeError:  # there is no folder in which the machine code may be kept
+        return numba.njit(function, **options)
+
+
+@_compiled
+def descend(
+    gram: Array, b: Array, l1: float, l2: float, live: Indices, w: Array, sweeps: int
+) -> None:
+    """Coordinate descent on ``w``, in place, until a sweep changes no sign."""
+    unexplained = _pull(gram, b, 0.0, w)
+    for _ in range(sweeps):
+        settled = True
+        for j in live:
+            alone = unexplained[j] + gram[j, j] * w[j]
+            new = np.sign(alone) * max(abs(alone) - l1, 0.0) / (gram[j, j] + l2)
+            if new != w[j]:
+                settled &= new * w[j] > 0
+                _subtract(unexplained, new - w[j], gram[j], len(w))
+                w[j] = new
+        if settled:
+            return
+
+
+@_compiled
+def pivot(
+    gram: Array,
+    b: Array,
+    l1: float,
+    l2: float,
+    tolerance: Array,
+    w: Array,
+    active: Indices,
+    rounds: int,
+) -> tuple[Array, int, bool]:
+    """Newton steps on ``w``, in place, with a Cholesky factor that follows the active set.
+
+    ``active`` lists all columns, those with a coefficient first. Gives the factor, how many are
+    active in the end, and whether ``w`` is optimal. No step raises the loss.
+    """
+    factor, signs, size = np.empty((len(w), len(w))), np.sign(w), 0
+    while size < len(w) and w[active[size]] != 0:
+        _append(factor, gram, l2, active, size)
+        size += 1
+    pull, loss, crowd = _pull(gram, b, l2, w), np.inf, _ENTERING
+    for _ in range(rounds):
+        size = _newton(factor, active, size, signs, pull, l1, w)
+        pull, last_loss, loss = _pull(gram, b, l2, w), loss, 0.0
+        excess, optimal = np.zeros(len(w)), True
+        for j in range(len(w)):
+            loss += l1 * abs(w[j]) - w[j] * (b[j] + pull[j]) / 2
+            gap = abs(pull[j] - l1 * signs[j]) if signs[j] else abs(pull[j]) - l1
+            if gap > tolerance[j]:
+                optimal = False
+                excess[j] = 0.0 if signs[j] else gap / tolerance[j]
+        # One coefficient that enters alone always lowers the loss, down to rounding error.
+        if loss < last_loss:
+            crowd = _ENTERING
+        elif crowd > 1:
+            crowd = 1
+        else:
+            optimal = True
+        if optimal:
+            return factor, size, True
+        for _ in range(crowd):
+            j = excess.argmax()
+            if excess[j] > 0:
+                active[size], signs[j], excess[j] = j, np.sign(pull[j]), 0.0
+                _append(factor, gram, l2, active, size)
+                size += 1
+    return factor, size, False
+
+
+@_compiled
+def _newton(
+    factor: Array, active: Indices, size: int, signs: Array, pull: Array, l1: float, w: Array
+) -> int:
+    """Go to the optimum with these signs. A coefficient that reaches zero on the way leaves."""
+    half = np.empty(size)  # the factor's inverse times the downhill slope
+    for i in range(size):
+        slope = pull[active[i]] - l1 * signs[active[i]]
+        half[i] = (slope - _dot(factor[i], half, i)) / factor[i, i]
+    while size:
+        step = half.copy()
+        for i in range(size - 1, -1, -1):
+            step[i] /= factor[i, i]
+            _subtract(step, step[i], factor[i], i)
+        length, leaving = 1.0, -1
+        for i in range(size):
+            j = active[i]
+            if step[i] * signs[j] < 0 and abs(w[j]) <= length * abs(step[i]):
+                length, leaving = abs(w[j] / step[i]), i
+        for i in range(size):
+            j = active[i]
+            w[j] = signs[j] * max(signs[j] * (w[j] + length * step[i]), 0.0)
+            half[i] *= 1 - length
+        if leaving < 0:
+            break
+        w[active[leaving]] = signs[active[leaving]] = 0.0
+        _remove(factor, half, active, size, leaving)
+        size -= 1
+    return size
+
+
+@_compiled
+def _append(factor: Array, gram: Array, l2: float, active: Indices, size: int) -> None:
+    """Give the factor a row for the column ``active[size]``."""
+    row, j = factor[size], active[size]
+    for i in range(size):
+        row[i] = (gram[j, active[i]] - _dot(factor[i], row, i)) / factor[i, i]
+    row[size] = np.sqrt(max(gram[j, j] + l2 - _dot(row, row, size), _DAMPING * gram[j, j]))
+
+
+@_compiled
+def _remove(factor: Array, half: Array, active: Indices, size: int, place: int) -> None:
+    """Take a row out of the factor, and make it triangular again by Givens rotations."""
+    cosines, sines = np.empty(size), np.empty(size)
+    for i in range(place, size - 1):
+        old, new = factor[i + 1], factor[i]
+        for j in range(place):
+            new[j] = old[j]
+        carried = old[place]
+        for j in range(place, i):
+            new[j] = cosines[j] * carried + sines[j] * old[j + 1]
+            carried = cosines[j] * old[j + 1] - sines[j] * carried
+        new[i] = np.sqrt(carried**2 + old[i + 1] ** 2)
+        cosine, sine = carried / new[i], old[i + 1] / new[i]
+        cosines[i], sines[i], active[i] = cosine, sine, active[i + 1]
+        first, second = half[i], half[i + 1]
+        half[i], half[i + 1] = cosine * first + sine * second, cosine * second - sine * first
+
+
+@_compiled
+def _pull(gram: Array, b: Array, l2: float, w: Array) -> Array:
+    pull = np.empty(len(w))
+    for j in range(len(w)):
+        pull[j] = b[j] - l2 * w[j]
+    for j in range(len(w)):
+        if w[j]:
+            _subtract(pull, w[j], gram[j], len(w))
+    return pull
+
+
+@_compiled
+def _dot(first: Array, second: Array, count: int) -> float:
+    total = 0.0
+    for i in range(count):
+        total += first[i] * second[i]
+    return total
+
+
+@_compiled
+def _subtract(target: Array, multiple: float, vector: Array, count: int) -> None:
+    for i in range(count):
+        target[i] -= multiple * vector[i]
