@@ -4,19 +4,23 @@ import hashlib
 import inspect
 import re
 import sys
+import threading
+import traceback
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cache
-from importlib.metadata import entry_points
+from importlib.machinery import ModuleSpec
+from importlib.metadata import EntryPoint, entry_points
+from importlib.util import decode_source
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, cast
 
 import pluggy
 
 from robustreg import hookspecs
 from robustreg.contracts import Attack, Dataset, Defense, Model
 from robustreg.errors import InputError, suggest
+from robustreg.kinds import KINDS
 from robustreg.parameters import Parameter, check_parameters, parameters_of
 
 CONTRACTS: dict[str, type] = {
@@ -25,9 +29,9 @@ CONTRACTS: dict[str, type] = {
     "dataset": Dataset,
     "model": Model,
 }
-KINDS = ("model", "attack", "defense", "dataset")
 ORACLE = "oracle"  # the suite runner's reference row, so no defense may take the name
 DIRECT = "registered directly"
+_SHORT_DIGEST = 12  # hex digits: enough to tell a user's files apart
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,10 @@ class Component:
     package: str
     version: str = ""
     source: str = ""
+
+    @property
+    def is_installed(self) -> bool:
+        return self.package != DIRECT and not self.source
 
     @property
     def summary(self) -> str:
@@ -63,10 +71,19 @@ class PluginFile:
     path: Path
     source: bytes
 
+    @property
+    def version(self) -> str:
+        return f"sha256 {hashlib.sha256(self.source).hexdigest()[:_SHORT_DIGEST]}"
+
+    def get_source(self, module: str) -> str:
+        """As a module's loader has it, for tracebacks and fingerprints."""
+        return decode_source(self.source)
+
     def run(self) -> ModuleType:
-        digest = hashlib.sha256(str(self.path).encode()).hexdigest()[:12]
-        module = ModuleType(f"robustreg_file_{digest}")
-        module.__file__ = str(self.path)
+        digest = hashlib.sha256(str(self.path).encode()).hexdigest()[:_SHORT_DIGEST]
+        module, loader = ModuleType(f"robustreg_file_{digest}"), cast(Any, self)
+        module.__file__, module.__loader__ = str(self.path), loader
+        module.__spec__ = ModuleSpec(module.__name__, loader, origin=module.__file__)
         sys.modules[module.__name__] = module  # dataclasses and pickling look the module up
         # Compiled afresh: cached bytecode can miss an edit made within the same second.
         exec(compile(self.source, self.path, "exec"), module.__dict__)
@@ -79,11 +96,13 @@ class Registry:
     def __init__(self) -> None:
         self.problems: list[str] = []
         self._claims: dict[tuple[str, str], list[Component]] = {}
+        self._unloaded: list[EntryPoint] | None = None
+        self._in_hooks: set[tuple[int, str]] = set()
 
     def copy(self) -> "Registry":
         """A registry to which a suite can add its own files, leaving this one as it is."""
         twin = Registry()
-        twin.problems = list(self.problems)
+        twin.problems, twin._unloaded = list(self.problems), []
         twin._claims = {key: list(claims) for key, claims in self._claims.items()}
         return twin
 
@@ -108,14 +127,34 @@ class Registry:
         raise InputError(" ".join([message, *self.problems]))
 
     def load_entry_points(self) -> None:
-        for entry in sorted(entry_points(group="robustreg"), key=lambda entry: entry.value):
-            package, version = (entry.dist.name, entry.dist.version) if entry.dist else ("?", "")
-            try:
-                self.add_plugin(entry.load(), package, version, entry.name)
-            except (Exception, SystemExit) as error:
-                self.problems.append(
-                    f"Plugin {entry.name!r} of package {package} failed to load: {_cause(error)}"
-                )
+        """Add the installed plugins that are not added yet.
+
+        A plugin may look up a component while it is being imported, or in a hook. It then finds
+        all the other plugins. What it offers itself is final only once its import has ended.
+        """
+        if self._unloaded is None:
+            self._unloaded = sorted(entry_points(group="robustreg"), key=lambda entry: entry.value)
+        for entry in list(self._unloaded):
+            is_due = any(entry is other for other in self._unloaded)  # a look-up may have loaded it
+            if is_due and (threading.get_ident(), entry.value) not in self._in_hooks:
+                problem = self._load(entry)
+                if not _is_being_imported(entry.module):
+                    self._unloaded = [other for other in self._unloaded if other is not entry]
+                    self.problems += [problem] if problem else []
+
+    def _load(self, entry: EntryPoint) -> str | None:
+        """Add the entry point's plugin, or say why that fails."""
+        package, version = (entry.dist.name, entry.dist.version) if entry.dist else ("?", "")
+        call = threading.get_ident(), entry.value
+        try:
+            plugin = entry.load()
+            self._in_hooks.add(call)
+            self.add_plugin(plugin, package, version, entry.name)
+        except (Exception, SystemExit) as error:
+            return f"Plugin {entry.name!r} of package {package} failed to load: {_cause(error)}"
+        finally:
+            self._in_hooks.discard(call)
+        return None
 
     def load_file(self, path: Path) -> PluginFile:
         """Run a local ``.py`` file and add what its hooks return."""
@@ -183,12 +222,20 @@ class Registry:
                     self.problems.append(_clash(claims))
 
 
-@cache
+_DEFAULT = Registry()
+
+
 def default_registry() -> Registry:
     """This process's registry: the installed plugins and whatever was registered directly."""
-    registry = Registry()
-    registry.load_entry_points()
-    return registry
+    _DEFAULT.load_entry_points()
+    return _DEFAULT
+
+
+def _is_being_imported(module: str) -> bool:
+    """Whether this thread is running the top level of a module of that module's package."""
+    frames = (frame for frame, _ in traceback.walk_stack(None))
+    running = (f.f_globals.get("__name__", "") for f in frames if f.f_code.co_name == "<module>")
+    return any(name.partition(".")[0] == module.partition(".")[0] for name in running)
 
 
 def kind_of(cls: type) -> str | None:

@@ -15,14 +15,14 @@ LAYERS = [
     {"api", "by_name"},
     {"inputs"},
     {"wrappers"},
-    {"report", "suite"},
+    {"report", "suite", "listing"},
     {"guarantees"},
     {"registry", "harness", "results"},
     {"contracts", "hookspecs"},
     {"tables"},
     {"data"},
     {"parameters", "output"},
-    {"errors"},
+    {"errors", "kinds"},
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
 

@@ -1,13 +1,11 @@
 import json
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from robustreg.errors import InputError, suggest
+from robustreg.kinds import KINDS
 from robustreg.output import make_console, printable, say
-
-if TYPE_CHECKING:
-    from robustreg.registry import Component
 
 
 @click.command("list")
@@ -18,31 +16,21 @@ def command(kind: str | None, as_json: bool) -> None:
 
     KIND is models, attacks, defenses or datasets.
     """
-    from robustreg.registry import KINDS, default_registry
+    from robustreg.listing import listing
 
     kinds = [each for each in KINDS if kind in (None, each, f"{each}s")]
     if not kinds:
         raise InputError(
             f"There is no kind {kind!r}. {suggest(str(kind), (f'{k}s' for k in KINDS))}"
         )
-    registry = default_registry()
-    found = [_describe(component) for each in kinds for component in registry.components(each)]
+    components, problems = listing()
+    found = [component for each in kinds for component in components if component["kind"] == each]
     if as_json:
-        click.echo(json.dumps(found, indent=2, default=str))
+        click.echo(json.dumps(found, indent=2))
     else:
         _show(kinds, found)
-    for problem in registry.problems:
+    for problem in problems:
         say(f"Warning: {problem}")
-
-
-def _describe(component: "Component") -> dict[str, Any]:
-    parameters = [
-        {"name": each.name, "type": each.type_text, "required": each.required}
-        | ({} if each.required else {"default": each.default})
-        for each in component.parameters.values()
-    ]
-    fields = ("kind", "name", "package", "version", "summary")
-    return {**{field: getattr(component, field) for field in fields}, "parameters": parameters}
 
 
 def _show(kinds: list[str], found: list[dict[str, Any]]) -> None:
