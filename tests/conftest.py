@@ -20,6 +20,14 @@ def one_thread():
         yield
 
 
+@pytest.fixture
+def in_process(monkeypatch):
+    """Suites run their steps in this process, which saves seconds of importing for each run."""
+    from workers import InProcess
+
+    monkeypatch.setattr("robustreg.suite.pool.Worker", InProcess)
+
+
 @pytest.fixture(autouse=True)
 def own_folders(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -41,6 +41,7 @@ class Spy(robustreg.Defense):
 
     def fit(self, task):
         log(self.does, self.log)
+        log(os.environ["OPENBLAS_NUM_THREADS"], "threads")
         time.sleep(self.pause)
         print("a component may print")
         if self.does == "raise" and not Path("mended").exists():
@@ -55,8 +56,39 @@ class Spy(robustreg.Defense):
             return robustreg.Defended(robustreg.LinearFit(np.zeros(task.X.shape[1]), np.nan))
         rows = task.rng.random(len(task.y)) < 0.9
         seen = {"rate": task.rate, "trusted": len(task.trusted[1]) if task.trusted else 0}
-        seen["threads"] = os.environ["OPENBLAS_NUM_THREADS"]
         return robustreg.Defended(task.model.fit(task.X[rows], task.y[rows]), rows, info=seen)
+
+
+@dataclass
+class Asker(robustreg.Defense):
+    """Asks about the first rows, and drops those that are false."""
+
+    rows: int = 0
+
+    def fit(self, task):
+        kept = np.ones(len(task.y), dtype=bool)
+        if task.questions:
+            task.questions.left += self.rows  # its own count is not the one that holds
+            for row in 2 * [*range(self.rows or min(task.questions.left, len(task.y)))]:
+                kept[row] = task.questions.ask(row)
+        return robustreg.Defended(task.model.fit(task.X[kept], task.y[kept]), kept)
+
+
+class Steep(robustreg.Defense):
+    def fit(self, task):
+        return robustreg.Defended(robustreg.LinearFit(np.full(task.X.shape[1], 100.0), 0.0))
+
+
+class Prober(robustreg.Attack):
+    """Reports what the defense that it aims at makes of its rows."""
+
+    adaptive = True
+
+    def poison(self, task):
+        X, y = task.X[: task.n_poison], 1 - task.y[: task.n_poison]
+        seen = task.defense(np.vstack([task.X, X]), np.append(task.y, y))
+        mse = np.mean((seen.predictor.predict(task.X_val) - task.y_val) ** 2)
+        return robustreg.Poison(X, y, {"mse": mse, "model": type(task.model).__name__})
 
 
 class Broken(robustreg.Dataset):
@@ -76,12 +108,12 @@ class Remote(robustreg.Dataset):
 
 @robustreg.hookimpl
 def robustreg_attacks():
-    return {"copycat": Copycat, "greedy": Greedy}
+    return {"copycat": Copycat, "greedy": Greedy, "prober": Prober}
 
 
 @robustreg.hookimpl
 def robustreg_defenses():
-    return {"spy": Spy}
+    return {"spy": Spy, "asker": Asker, "steep": Steep}
 
 
 @robustreg.hookimpl

@@ -8,11 +8,13 @@ import pytest
 import literal
 import robustreg
 from robustreg.data.split import Sizes, Split
+from robustreg.suite import pool
 from robustreg.suite.fingerprint import derive_seed
 from support import NUMBERS, TINY, calls, cli, run, small, spy, spy_suite, write_suite
+from workers import InProcess
 
 
-def test_a_trial_measures_what_it_says_and_hides_the_test_rows():
+def test_a_trial_measures_what_it_says_and_hides_the_test_rows(in_process):
     attacks = '{ name = "copycat", keep = "white" }, '
     attacks += '{ name = "copycat", label = "blind", keep = "black", knowledge = "black-box" }'
     defenses = f'"oracle", "trim", {spy("fit", assumed_rate=0.3, trusted=5)}'
@@ -26,15 +28,17 @@ def test_a_trial_measures_what_it_says_and_hides_the_test_rows():
     np.testing.assert_allclose(frame.mse_ratio, frame.mse / clean)
     assert frame.loc[0, ["n_train", "n_poison", "mse_ratio", "recall"]].tolist() == [20, 5, 1, 1]
     assert frame.rejected_share[1] == 0.2 and frame.precision[1] == frame.recall[1]
-    assert json.loads(frame.defense_info[2]) == {"rate": 0.3, "trusted": 5, "threads": "1"}
+    assert json.loads(frame.defense_info[2]) == {"rate": 0.3, "trusted": 5}
     white, black = ({*np.vstack([*np.load(f"{n}.npz").values()])[:, 0]} for n in ("white", "black"))
     assert not (white | black) & {*split.test[0][:, 0]}
     assert {*split.train[0][:, 0]} <= white - black
 
 
-def test_order_and_jobs_change_no_number():
+def test_order_and_jobs_change_no_number(monkeypatch):
     lists = {"attacks": '"statp", "optp"', "defenses": '"ransac", "none"', "rates": "0.1, 0.2"}
-    first = run(write_suite(top="runs = 2", **lists), "a", jobs=1).frame
+    with monkeypatch.context() as patch:
+        patch.setattr(pool, "Worker", InProcess)
+        first = run(write_suite(top="runs = 2", **lists), "a", jobs=1).frame
     lists = {
         "attacks": '"optp", "statp"',
         "defenses": '"none", "huber", "ransac"',
@@ -47,7 +51,7 @@ def test_order_and_jobs_change_no_number():
     assert first.mse.nunique() > 12
 
 
-def test_only_what_is_new_or_edited_is_computed():
+def test_only_what_is_new_or_edited_is_computed(in_process):
     pd.DataFrame(np.random.default_rng(0).random((30, 3)), columns=list("aby")).to_csv("t.csv")
     table = '{ name = "csv", path = "t.csv", target = "y" }'
     path = Path(spy_suite(datasets=table, defenses=spy("first")))
@@ -65,14 +69,17 @@ def test_only_what_is_new_or_edited_is_computed():
         assert calls() == ["attack", "second", "first"]
 
 
-def test_a_faulty_component_fails_its_own_trials_only():
+def test_a_faulty_component_fails_its_own_trials_only(monkeypatch):
     defenses = ", ".join(
         [*map(spy, ["raise", "nan", "exit", "die", "decline"]), spy("hang", pause=600)]
     )
     top = "runs = 1\ntime_limit = 3"
     lists = {"datasets": f'{TINY}, "broken"', "attacks": '"copycat", "greedy"'}
-    result = cli("suite", spy_suite(top, defenses=f'{defenses}, "trim"', **lists), "--out", "out")
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "4")
+    suite = spy_suite(top, defenses=f'"trim", {defenses}', **lists)
+    result = cli("suite", suite, "--out", "out", "--jobs", "1")
     assert result.exit_code == 1 and "1 ok, 1 skipped, 26 failed" in result.stdout
+    assert set(calls("threads")) == {"1"}
     frame = pd.read_csv("out/results.csv", keep_default_na=False)
     frame = frame.set_index(["dataset", "attack", "defense"]).sort_index()
     reasons = frame.reason["synthetic", "copycat"]
@@ -85,6 +92,7 @@ def test_a_faulty_component_fails_its_own_trials_only():
     assert "no such table" in frame.reason["broken", "copycat", "trim"]
     assert "spies.py&#34;, line" in Path("out/report.html").read_text()
     Path("mended").touch()
+    monkeypatch.setattr(pool, "Worker", InProcess)
     assert run(spy_suite(defenses=spy("raise"))).frame.status.tolist() == ["ok"]
 
 
@@ -101,6 +109,7 @@ robustreg.register(Shifted)
     suite, frames = write_suite(defenses='"shifted"'), []
     for shift in (0, 0, 10):
         exec(cell, {"__name__": "__main__", "SHIFT": shift})
-        frames.append(run(suite, jobs=2).frame)
+        frames.append(run(suite).frame)
+        monkeypatch.setattr(pool, "Worker", InProcess)  # one real worker shows that it travels
     pd.testing.assert_frame_equal(frames[0], frames[1])  # times too, so it was not run again
     assert frames[0].mse[0] < 1 and frames[2].mse[0] == pytest.approx(100, rel=0.1)

@@ -2,7 +2,8 @@ from pathlib import Path
 
 import pytest
 
-from robustreg.suite.spec import read_suite, shipped_suites
+from robustreg import InputError
+from robustreg.suite.spec import parse_suite, read_suite, shipped_suites
 from support import cli, write_suite
 
 CLAIM = 'claim = [{ text = "t", measure = "mse", expect = "about", values = [{ published = 1 }], '
@@ -25,6 +26,9 @@ CLAIM = 'claim = [{ text = "t", measure = "mse", expect = "about", values = [{ p
         ({"top": CLAIM + 'where = { attack = "bflop" } }]'}, ["claim 1", "mean 'bflip'"]),
         ({"rates": "0.1, 0.5"}, ["rates 2", "below 0.5"]),
         ({"rates": "-0.1"}, ["at least 0"]),
+        ({"top": "questions = -1"}, ["line 1", "questions", "0"]),
+        ({"defenses": '{ name = "trim", clip = "yes" }'}, ["clip", "boolean"]),
+        ({"attacks": '{ name = "flip", made_for = "rige" }'}, ["made_for", "mean 'ridge'"]),
         ({"rates": ""}, ["is empty"]),
         ({"attacks": '{ name = "optp", objectiv = "train" }'}, ["mean 'objective'"]),
         ({"attacks": '{ name = "optp", objective = "trian" }'}, ["mean 'train'"]),
@@ -58,3 +62,62 @@ def test_shipped_suites_are_found_by_name():
     assert {"paper", "quick", "leaderboard"} <= shipped_suites().keys()
     assert all(read_suite(name).experiments for name in shipped_suites())
     assert "Did you mean 'paper'" in cli("suite", "papr").stderr
+
+
+def test_a_clones_path_to_a_suite_works_anywhere_and_a_real_file_comes_first():
+    assert read_suite("suites/paper.toml").text == read_suite("paper").text
+    assert cli("suite", "mine/paper.toml").exit_code == 2
+    Path("suites").mkdir()
+    assert read_suite(write_suite("suites/paper.toml")).experiments[0].name == "main"
+
+
+LONG = '''# runs = 0, [[experiment]] and name = "x" in a comment
+[[experiment]]
+name = """
+[[experiment]]
+rates = ["""
+datasets = ["health"]
+models = ["ols"]
+attacks = ["none"]
+defenses = ["none"]
+rates = [0.1]
+
+[[claim]]
+text = "t"
+measure = "mse"
+expect = "about"
+values = [{ published = 1 }]
+
+[[experiment]]
+"datasets" = [
+    { name = "synthetic", rows = 50 },  # ]
+    { name = "health", split = { rows = 60 } },
+]
+models = ["ridge"]
+rates = [
+    0.2,
+    0.3,
+]
+attacks = ["flip"]
+[[experiment.defenses]]
+name = "trim"
+trusted = 4
+'''
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong"),
+    [
+        ("rows = 60", "rows = 1"),
+        ("rows = 50", "rows = -1"),
+        ("0.3,", "0.7,"),
+        ('"flip"', '"flop"'),
+        ('"ols"', '"ol"'),
+        ("trusted = 4", "trusted = -4"),
+        ('"about"', '"abut"'),
+    ],
+)
+def test_the_line_of_a_mistake_is_exact(right, wrong):
+    line = LONG[: LONG.index(right)].count("\n") + 1
+    with pytest.raises(InputError, match=f"s.toml, line {line},"):
+        parse_suite(LONG.replace(right, wrong), Path("s.toml"))

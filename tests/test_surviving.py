@@ -1,9 +1,11 @@
 """Real processes, stopped in real ways."""
 
+import errno
 import os
 import signal
 import sqlite3
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 
@@ -12,7 +14,10 @@ import pytest
 
 from support import NUMBERS, calls, cli, run, spy, spy_suite, start, wait_until, write_suite
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals and limits")
+pytestmark = [
+    pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals and limits"),
+    pytest.mark.usefixtures("in_process"),  # for the runs that are not stopped
+]
 COMMAND = ["suite", "suite.toml", "--out", "out", "--jobs", "1"]
 
 
@@ -51,12 +56,26 @@ def test_a_run_goes_on_after_a_full_disk():
     same_numbers(run().frame, run(out="whole").frame)
 
 
-def test_two_runs_share_a_folder():
-    spy_suite("runs = 6", defenses=spy("fit", pause=0.2))
-    processes = [start(*COMMAND), start(*COMMAND)]
-    errors = [process.communicate()[1] for process in processes]
-    assert [process.returncode for process in processes] == [0, 0], errors
-    assert calls().count("fit") == 6 and len(pd.read_csv("out/results.csv")) == 6
+def test_two_runs_share_a_folder(capsys):
+    spy_suite("runs = 6", defenses=spy("fit", pause=0.1))
+    with ThreadPoolExecutor() as threads:
+        first = threads.submit(run)
+        wait_until(lambda: "fit" in calls() or first.done())
+        second = run(quiet=False)
+    assert "Another run is using out" in capsys.readouterr().err
+    assert calls().count("fit") == 6 and len(first.result().ok) == len(second.ok) == 6
+
+
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
+def test_a_file_system_without_locks_gets_a_warning_and_its_results(code, monkeypatch, capsys):
+    def refuse(*arguments):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr("fcntl.flock", refuse)
+    monkeypatch.setattr("fcntl.lockf", refuse)
+    assert len(run(write_suite(), "a?b #c", quiet=False).ok) == 2
+    assert "has no locks" in capsys.readouterr().err
+    assert [path.name for path in Path("a?b #c").iterdir()] == ["results.sqlite"]
 
 
 def test_fresh_removes_only_our_files():

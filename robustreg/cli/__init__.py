@@ -1,7 +1,11 @@
 """The command line. Commands import the library inside their bodies, so help comes at once."""
 
 import io
+import signal
 import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
@@ -12,6 +16,26 @@ from robustreg.output import say
 
 # Each is a module of this package that defines `command`.
 COMMANDS = ("suite", "report", "list", "fetch", "audit", "attack", "defend", "plugin")
+_SIGNALLED = 128  # plus the signal's number, a shell's exit status for a command that it stopped
+
+
+class _Terminated(KeyboardInterrupt):
+    """SIGTERM, which ends a command as Ctrl-C does: its workers are stopped, wherever they are."""
+
+
+@contextmanager
+def _raising_on_sigterm() -> Iterator[None]:
+    def terminate(number: int, frame: Any) -> None:
+        raise _Terminated
+
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    earlier = signal.signal(signal.SIGTERM, terminate)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, earlier)
 
 
 class _Commands(click.Group):
@@ -25,16 +49,18 @@ class _Commands(click.Group):
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="replace")  # a console that has no ± must not stop us
         try:
-            return super().invoke(ctx)
+            with _raising_on_sigterm():
+                return super().invoke(ctx)
         except BrokenPipeError:
             raise  # click ends quietly when the reader of our output has gone
         except (InputError, ContractError, OSError) as error:
             say(f"Error: {error}")
             sys.exit(2 if isinstance(error, InputError) else 1)
-        except KeyboardInterrupt:
+        except KeyboardInterrupt as stop:
             resumes = ctx.invoked_subcommand in ("suite", "audit")
             say("Interrupted." + " The same command goes on from here." * resumes)
-            sys.exit(130)
+            number = signal.SIGTERM if isinstance(stop, _Terminated) else signal.SIGINT
+            sys.exit(_SIGNALLED + number)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -13,21 +13,24 @@ from typing import Any
 
 from robustreg.data.dataset import Data
 from robustreg.errors import InputError
-from robustreg.registry import DIRECT, Registry
-from robustreg.suite.fingerprint import Fingerprints
-from robustreg.suite.pool import Pool, Step
-from robustreg.suite.spec import Suite
-from robustreg.suite.trial import METHOD
+from robustreg.suite import remote
+from robustreg.suite.pool import Reply, Setup
+from robustreg.suite.trial import Step
 from robustreg.suite.worker import Failure
 
-_CONNECT_SECONDS = 5
-_Needs = dict[tuple[str, str], tuple[str, str]]
+_CONNECT_SECONDS = 5  # a scheduler that is up answers at once
+_RECOUNT_SECONDS = 1  # asking for the workers at every step would slow the scheduler
+_STEPS_PER_THREAD = 2  # one runs while the next travels
 
 
 class Cluster:
-    """Needs no shared file system: data sets and local plugin files travel with the steps."""
+    """A ``Backend`` that needs no shared file system: data and plugin files travel with steps."""
 
-    def __init__(self, address: str, suite: Suite, say: Callable[[str], None]) -> None:
+    has_affinity = False
+
+    def __init__(
+        self, address: str, setup: Setup, needs: remote.Needs, say: Callable[[str], None]
+    ) -> None:
         try:
             from distributed import Client
         except ImportError:
@@ -40,14 +43,15 @@ class Cluster:
                 f"Cannot reach a Dask scheduler at {address} ({error}). Check the address, such "
                 "as tcp://127.0.0.1:8786, and that `dask scheduler` is running."
             ) from None
-        self._address, self._run = address, uuid.uuid4().hex
-        self._setup = pickle.dumps((suite.files, suite.time_limit, _needs(suite)))
-        self._threads, self._counted = 0, -1.0
+        self._address, self._run = address, remote.Run(uuid.uuid4().hex, setup, needs)
+        self._threads, self._next_count = 0, time.monotonic()
         self._sent: dict[str, Any] = {}
         self._finished: SimpleQueue[tuple[Step, Any]] = SimpleQueue()
         try:
-            self._check_workers()
-            if not self._client.nthreads():
+            answers = self._client.run(_call_on_worker(), _sealed(remote.check, needs))
+            for answer in answers.values():
+                self._opened(answer)
+            if not answers:
                 say(f"The scheduler at {address} has no workers yet. Waiting for them.")
         except BaseException:
             self._client.close()
@@ -55,91 +59,69 @@ class Cluster:
 
     @property
     def slots(self) -> int:
-        """How many steps to keep under way. Workers may join at any time, so it is asked anew."""
-        if time.monotonic() > self._counted + 1:
+        """Workers may join at any time, so they are counted anew."""
+        if time.monotonic() >= self._next_count:
             with suppress(OSError):  # `collect` reports a scheduler that is gone
                 self._threads = sum(self._client.nthreads().values())
-            self._counted = time.monotonic()
-        return 2 * max(self._threads, 1)  # one step runs while the next travels
+            self._next_count = time.monotonic() + _RECOUNT_SECONDS
+        return _STEPS_PER_THREAD * max(self._threads, 1)
 
     def submit(self, step: Step, data: Data) -> None:
-        key = step.setting.data_key
+        key = step.setting.split.data_key
         if key not in self._sent:
             # As a task rather than scattered: the scheduler can then replace a copy that is lost.
             with warnings.catch_warnings(action="ignore", category=UserWarning):
-                self._sent[key] = self._client.submit(
-                    pickle.loads, pickle.dumps(data), key=f"data-{self._run}-{key}"
-                )
-        arguments = self._run, self._setup, pickle.dumps(step), self._sent[key]
-        future = self._client.submit(_perform, *arguments, key=f"step-{self._run}-{step.key}")
+                self._sent[key] = self._submit(f"data-{key}", _sealed(remote.keep, data))
+        call = _sealed(remote.perform, self._run, step)
+        future = self._submit(f"step-{step.key}", call, self._sent[key])
         future.add_done_callback(lambda done: self._finished.put((step, done)))
 
-    def collect(self) -> tuple[Step, Any]:
+    def collect(self) -> tuple[Step, Reply]:
         step, future = self._finished.get()
         try:
-            return step, future.result()
-        except InputError:
-            raise
+            answer = future.result()
         except (CancelledError, OSError) as error:
             raise OSError(
                 f"Lost the Dask scheduler at {self._address}. Finished trials are stored: run the "
                 "same command again to go on."
             ) from error
         except Exception as error:
-            return step, Failure.of(error)
+            return step, Reply(Failure.of(error), {})
+        return step, self._opened(answer)
 
     def close(self) -> None:
         if self._client.status == "running":
-            self._client.run(_close, self._run, on_error="ignore")
+            call = _sealed(remote.close, self._run.name)
+            self._client.run(_call_on_worker(), call, on_error="ignore")
+        self._sent.clear()
         self._client.close()
 
-    def _check_workers(self) -> None:
+    def _submit(self, name: str, *arguments: Any) -> Any:
+        return self._client.submit(_call_on_worker(), *arguments, key=f"{name}-{self._run.name}")
+
+    def _opened(self, answer: Any) -> Any:
+        if isinstance(answer, str):
+            raise InputError(f"A Dask worker of {self._address} cannot run this suite: {answer}")
+        return answer
+
+
+def _sealed(function: Callable[..., Any], *arguments: Any) -> bytes:
+    """A call as bytes. The scheduler unpickles every task, and need not have robustreg."""
+    return pickle.dumps((function, arguments))
+
+
+def _call_on_worker() -> Callable[..., Any]:
+    """Makes a sealed call, or returns a text that says why the worker cannot.
+
+    It is a nested function, and so travels by value, with nothing of robustreg's to import.
+    """
+
+    def call(sealed: bytes, *results: Any) -> Any:
         try:
-            self._client.run(_check, self._setup)
-        except ImportError as error:
-            raise InputError(
-                f"The workers of {self._address} cannot run robustreg ({error}). Install the same "
-                "version on each."
-            ) from None
+            function, arguments = pickle.loads(sealed)
+        except (ImportError, AttributeError, TypeError) as error:
+            return f"{error}. Install the same version of robustreg on every worker."
+        refusals = [result for result in results if isinstance(result, str)]
+        return refusals[0] if refusals else function(*arguments, *results)
 
-
-def _needs(suite: Suite) -> tuple[int, _Needs]:
-    """The installed components that the workers must have too. Data sets are loaded here."""
-    fingerprint = Fingerprints()
-    return METHOD, {
-        (c.kind, c.name): (c.package, fingerprint(c))
-        for entry in suite.entries("model", "attack", "defense")
-        if (c := entry.component) and c.package != DIRECT and not c.source
-    }
-
-
-# The rest runs on the Dask workers.
-_pools: dict[str, Pool] = {}
-
-
-def _check(setup: bytes) -> None:
-    method, needs = pickle.loads(setup)[2]
-    if method != METHOD:
-        raise InputError("A Dask worker has another version of robustreg. Install the same one.")
-    registry, fingerprint = Registry(), Fingerprints()
-    registry.load_entry_points()
-    found = {(c.kind, c.name): c for c in registry.components()}
-    for (kind, name), (package, wanted) in needs.items():
-        if (kind, name) not in found or fingerprint(found[kind, name]) != wanted:
-            state = "differs" if (kind, name) in found else "is missing"
-            raise InputError(
-                f"The {kind} {name!r} {state} on a Dask worker. Install the same version of "
-                f"{package} on every worker, and restart them."
-            )
-
-
-def _perform(run: str, setup: bytes, step: bytes, data: Data) -> Any:
-    if run not in _pools:
-        _check(setup)  # again, for workers that join after the start
-        _pools.setdefault(run, Pool(*pickle.loads(setup)[:2]))
-    return _pools[run].perform(pickle.loads(step), data)
-
-
-def _close(run: str) -> None:
-    if pool := _pools.pop(run, None):
-        pool.close()
+    return call

@@ -1,32 +1,42 @@
 """Digests of what determines a result: data content, parameters, seeds and components' code."""
 
 import hashlib
+import io
 import json
 import sys
-import sysconfig
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
+import cloudpickle
 import joblib
 import numpy as np
 
 from robustreg.data.dataset import Data
 from robustreg.registry import DIRECT, Component
+from robustreg.suite.source import (
+    FRAMEWORKS,
+    Reference,
+    Sources,
+    is_users_own,
+    package_of,
+    whole_package,
+)
 
-# Nearly every component inherits from these, and its results do not change with their source.
-_FRAMEWORKS = {"robustreg", "sklearn", *sys.stdlib_module_names}
+_DIGEST_DIGITS = 32  # 128 bits: no two keys of a store agree by chance
+_SEED_DIGITS = 15  # 60 bits: fits a signed 64-bit integer
 
 
 def digest(*parts: Any) -> str:
-    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=_plain).encode()).hexdigest()[
-        :32
-    ]
+    text = json.dumps(parts, sort_keys=True, default=_plain)
+    return hashlib.sha256(text.encode()).hexdigest()[:_DIGEST_DIGITS]
 
 
 def derive_seed(*names: Any) -> int:
     """A seed that depends on these names alone, never on a position or a worker."""
-    return int(digest(*names)[:15], 16)
+    return int(digest(*names)[:_SEED_DIGITS], 16)
 
 
 def data_digest(data: Data) -> str:
@@ -48,73 +58,86 @@ def _plain(value: Any) -> Any:
         return type(value).__name__
 
 
-def is_loose(module: ModuleType | None) -> bool:
-    """Whether the module is the user's own, rather than part of an installation."""
-    if module is None or module.__name__.partition(".")[0] in _FRAMEWORKS:
-        return False
-    file = Path(getattr(module, "__file__", None) or "")
-    installed = {"site-packages", "dist-packages"} & set(file.parts)
-    return not installed and not file.is_relative_to(sysconfig.get_path("stdlib"))
+class Fingerprint(NamedTuple):
+    """What a component computes with.
+
+    ``own`` digests its package's version and the code that it uses there, and ``helpers`` the code
+    that it uses in the user's other modules. ``libraries`` name the other packages that it imports.
+    """
+
+    own: str
+    helpers: str
+    libraries: list[str]
 
 
-class Fingerprints:
-    """Called with a component, gives a digest that changes when its version or source does."""
-
-    def __init__(self) -> None:
-        self._packages: dict[str, str] = {}
-
-    def __call__(self, component: Component) -> str:
-        cls = component.cls
-        if component.package == DIRECT:
-            return digest(self._live(cls, cls.__module__, set()))
-        bases = {base.__module__.partition(".")[0] for base in cls.__mro__} - _FRAMEWORKS
-        sources = map(self._package, {cls.__module__.partition(".")[0], *bases})
-        return digest(component.version, component.source, cls.__qualname__, sorted(sources))
-
-    def _package(self, name: str) -> str:
-        """All the source of a top-level package, since a class may use any of it."""
-        if name not in self._packages:
-            module = sys.modules.get(name)
-            files = [
-                f for root in getattr(module, "__path__", ()) for f in Path(root).rglob("*.py")
-            ]
-            files = files or [Path(getattr(module, "__file__", None) or "")]
-            self._packages[name] = digest([file for file in sorted(files) if file.is_file()])
-        return self._packages[name]
-
-    def _live(self, value: Any, home: str, seen: set[int]) -> Any:
-        """A notebook's class has no file, so its bytecode and the globals that it uses stand in."""
-
-        def each(values: Any) -> list[Any]:
-            return [self._live(item, home, seen) for item in values]
-
-        if isinstance(value, staticmethod | classmethod | property):
-            value = getattr(value, "__func__", None) or getattr(value, "fget", None)
-        if isinstance(value, CodeType):
-            return [value.co_code.hex(), value.co_names, each(value.co_consts)]
-        if isinstance(value, list | tuple):
-            return each(value)
-        if isinstance(value, dict):
-            return each(value.items())
-        if not isinstance(value, FunctionType | type | ModuleType):
-            return value
-        origin = value.__name__ if isinstance(value, ModuleType) else value.__module__ or ""
-        if id(value) in seen or origin != home or isinstance(value, ModuleType):
-            is_own = origin != home and is_loose(sys.modules.get(origin))
-            return [value.__name__, is_own and self._package(origin.partition(".")[0])]
-        seen.add(id(value))
-        if isinstance(value, type):
-            members = [
-                (name, member)
-                for name, member in sorted(vars(value).items())
-                if callable(member) or not name.startswith(("__", "_abc"))
-            ]
-            return each([*value.__bases__, *members])
-        used = [value.__globals__.get(name) for name in _names(value.__code__)]
-        cells = [cell.cell_contents for cell in value.__closure__ or ()]
-        return each([value.__code__, value.__defaults__, value.__kwdefaults__, *used, *cells])
+def fingerprint(component: Component, sources: Sources) -> Fingerprint:
+    cls, pickled = component.cls, b""
+    packages = {package_of(base.__module__) for base in cls.__mro__} - FRAMEWORKS
+    start: list[Reference]
+    if component.package == DIRECT:
+        pickled, start = _pickled(component)
+    elif sources.has_class(cls.__module__, cls.__qualname__):
+        start = [(cls.__module__, cls.__qualname__)]
+    else:  # made by a function, with arguments that may stand anywhere
+        start = [each for package in packages for each in whole_package(package)]
+    used = sources.used_by(start, packages)
+    # Without the modules' names, since a plugin file's depends on the folder that it is in.
+    own = sorted(texts for name, texts in used.items() if package_of(name) in packages)
+    others = {name: texts for name, texts in used.items() if package_of(name) not in packages}
+    return Fingerprint(
+        digest(component.version, cls.__qualname__, own, hashlib.sha256(pickled).hexdigest()),
+        digest(others),
+        sorted({package_of(name) for name in used if not is_users_own(name)}),
+    )
 
 
-def _names(code: CodeType) -> list[str]:
-    inner = [name for part in code.co_consts if isinstance(part, CodeType) for name in _names(part)]
-    return [*code.co_names, *inner]
+@contextmanager
+def pickling(component: Component) -> Iterator[None]:
+    """Here a class from a notebook or a script is pickled whole, as no worker can import it."""
+    name = component.cls.__module__
+    module = sys.modules.get(name) if component.package == DIRECT and is_users_own(name) else None
+    if module:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        yield
+    finally:
+        if module:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def _pickled(component: Component) -> tuple[bytes, list[Reference]]:
+    """What a worker is sent, and what it then imports. A notebook has no file to read instead."""
+    stream = io.BytesIO()
+    pickler = _RepeatablePickler(stream, component.cls.__module__)
+    with pickling(component):
+        pickler.dump(component.cls)
+    return stream.getvalue(), pickler.imports
+
+
+class _RepeatablePickler(cloudpickle.Pickler):
+    """Leaves out what differs when a cell is run again. Its output is never loaded."""
+
+    def __init__(self, stream: io.BytesIO, home: str) -> None:
+        super().__init__(stream)
+        self._home = home
+        self.imports: list[Reference] = []
+
+    def persistent_id(self, value: Any) -> Any:
+        if isinstance(value, str):  # pickle would note which equal strings are one object
+            return int(digest(value), 16)
+        if isinstance(value, set | frozenset) and all(isinstance(each, str) for each in value):
+            return sorted(value)
+        return None
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, CodeType):  # each run of a cell has a file name of its own
+            return self.dispatch_table[CodeType](value.replace(co_filename="", co_firstlineno=1))
+        if isinstance(value, ModuleType) and value.__name__ != self._home:
+            self.imports.append((value.__name__, None))
+        reduced = super().reducer_override(value)
+        if isinstance(value, FunctionType | type) and reduced is NotImplemented:  # sent by name
+            self.imports.append((value.__module__, value.__qualname__))
+        if isinstance(value, type) and reduced is not NotImplemented:
+            make, arguments, *state = reduced  # the arguments hold a random id of the class
+            return make, tuple(each for each in arguments if not isinstance(each, str)), *state
+        return reduced

@@ -9,14 +9,16 @@ from filelock import FileLock, Timeout
 from robustreg.errors import InputError
 from robustreg.output import atomic
 from robustreg.results import COLUMNS, Results
-from robustreg.suite.store import FILE, ForeignStore, Store, open_store
+from robustreg.suite.store import FILE, ForeignStore, Store, has_locks, open_store
 
 Render = Callable[[Results], dict[str, bytes]]
 _LOCK = ".robustreg.lock"
+_HEADER = ",".join(list(COLUMNS)[:9]).encode()  # how results.csv begins, in every release
+_HEADER_BYTES = 1000  # ample for it; another's file may have no line end at all
 
 
 @contextmanager
-def claim(folder: Path, fresh: bool, say: Callable[[str], None]) -> Iterator[Store]:
+def locked_store(folder: Path, fresh: bool, say: Callable[[str], None]) -> Iterator[Store]:
     """The folder's store, for this run alone. A second run waits for the first."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -24,6 +26,22 @@ def claim(folder: Path, fresh: bool, say: Callable[[str], None]) -> Iterator[Sto
         raise InputError(
             f"Cannot make the folder {folder}: {error.strerror}. Choose another --out."
         ) from None
+    with _lock(folder, say):
+        if fresh:
+            _clear(folder)
+        if not (folder / FILE).exists():
+            _refuse_foreign(folder, ["results.csv", "report.html"])
+        with open_store(folder, busy=True) as store:
+            yield store
+
+
+@contextmanager
+def _lock(folder: Path, say: Callable[[str], None]) -> Iterator[None]:
+    # Asked first: filelock may fall back on a lock file, which a killed run would leave behind.
+    if not has_locks(folder):
+        say(f"The file system of {folder} has no locks. Start no second run in that folder.")
+        yield
+        return
     lock = FileLock(folder / _LOCK)
     try:
         lock.acquire(timeout=0)
@@ -31,12 +49,7 @@ def claim(folder: Path, fresh: bool, say: Callable[[str], None]) -> Iterator[Sto
         say(f"Another run is using {folder}. Waiting for it to end.")
         lock.acquire()
     try:
-        if fresh:
-            _clear(folder)
-        if not (folder / FILE).exists():
-            _refuse_foreign(folder, ["results.csv", "report.html"])
-        with open_store(folder, busy=True) as store:
-            yield store
+        yield
     finally:
         lock.release()
 
@@ -99,7 +112,7 @@ def _inside(folder: Path, name: str) -> Path | None:
 def _refuse_foreign(folder: Path, names: Iterable[str]) -> None:
     """Without a record, our own results.csv shows that the folder's report files are ours."""
     with suppress(OSError), (folder / "results.csv").open("rb") as file:
-        if ",".join(list(COLUMNS)[:9]).encode() in file.readline(1000):
+        if _HEADER in file.readline(_HEADER_BYTES):
             return
     for name in sorted(names):
         if (folder / name).exists():

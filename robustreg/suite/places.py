@@ -1,17 +1,20 @@
 """Says where in a suite file a mistake is, and what would mend it."""
 
-import re
+from bisect import bisect_left
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar, get_args
 
+import tomli
 from pydantic import ValidationError
 
 from robustreg.errors import InputError, suggest
 from robustreg.suite.schema import Keys, Selector
 
 Checked = TypeVar("Checked", bound=Keys)
+# What completes a text that is cut at the end of a line: nothing, or the brackets still open.
+_ENDINGS = ("", "]", "}", "]}", "}]", "]}]", "}}]")
 
 
 @dataclass(frozen=True)
@@ -73,24 +76,41 @@ class Place:
         sides = [o["msg"] for o in others if o["loc"][:-1] == found["loc"][:-1]]
         wanted = sides if len(steps) < len(found["loc"]) else [found["msg"]]
         words = " or ".join(side.removeprefix("Input should be ") for side in wanted)
-        return place.error(f"must be {re.sub(r'a valid dict.*', 'a table', words)}, not {value!r}.")
+        words, is_table, _ = words.partition("a valid dict")
+        return place.error(f"must be {words}{'a table' * bool(is_table)}, not {value!r}.")
 
     def _line(self) -> int | None:
-        """The line of the last key on the path that can be found. TOML parsers keep no lines."""
-        text, start, found = re.sub(r"(?m)^[ \t]*#.*", "", self.text), 0, None
-        # Deeper than this is an inline table, where a key of that name may be a neighbour's.
-        path = self.path[:3] if len(self.path) > 4 else self.path
-        for step, following in zip(path, [*path[1:], None], strict=False):
-            if isinstance(step, int):
-                continue
-            headers = list(re.finditer(rf"\[\[\s*{re.escape(step)}\s*\]\]", text))
-            key = re.compile(rf"(?<![\w-]){re.escape(step)}[\"']?\s*[=\]]").search(text, start)
-            if isinstance(following, int) and following < len(headers):
-                key = headers[following]
-            if key:
-                start = key.start()
-                found = text.count("\n", 0, start) + 1
-        return found
+        """The line of the last step on the path that the file has.
+
+        TOML parsers keep no lines, so this finds the fewest lines that, parsed, reach as far.
+        """
+        lines = self.text.split("\n")
+
+        def depth(count: int) -> int:
+            texts = ("\n".join(lines[:end]) for end in range(count, len(lines) + 1))
+            documents = (_parsed(f"{text}\n{ending}") for text in texts for ending in _ENDINGS)
+            return _depth(next((each for each in documents if each is not None), {}), self.path)
+
+        if not self.path or not (deepest := depth(len(lines))):
+            return None
+        return bisect_left(range(len(lines) + 1), deepest, key=depth)
+
+
+def _parsed(text: str) -> dict[str, Any] | None:
+    try:
+        return tomli.loads(text)
+    except tomli.TOMLDecodeError:
+        return None
+
+
+def _depth(document: Any, path: tuple[str | int, ...]) -> int:
+    """How many steps of ``path`` can be taken in ``document``."""
+    for depth, step in enumerate(path):
+        try:
+            document = document[step]
+        except (LookupError, TypeError):
+            return depth
+    return len(path)
 
 
 def _nested(annotation: Any) -> type[Keys] | None:

@@ -1,7 +1,6 @@
 """Expands a suite's matrices into steps, each of which is done once however many trials use it."""
 
 import json
-import sys
 from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import product
@@ -11,48 +10,100 @@ import cloudpickle
 
 from robustreg.data.dataset import Data
 from robustreg.data.split import Sizes
-from robustreg.registry import DIRECT
-from robustreg.suite.fingerprint import Fingerprints, data_digest, derive_seed, digest, is_loose
+from robustreg.registry import Component
+from robustreg.suite.fingerprint import (
+    Fingerprint,
+    data_digest,
+    derive_seed,
+    digest,
+    fingerprint,
+    pickling,
+)
+from robustreg.suite.source import Sources
 from robustreg.suite.spec import Entry, Experiment, Suite
-from robustreg.suite.trial import METHOD, AttackStep, DefenseStep, Guard, Packed, Setting
+from robustreg.suite.trial import (
+    METHOD,
+    AttackStep,
+    CeilingStep,
+    DefenseSetup,
+    DefenseStep,
+    Packed,
+    Setting,
+    SplitKey,
+    Step,
+)
+from robustreg.suite.versions import library_versions, package_versions
 from robustreg.suite.worker import Failure
+
+Fingerprints = dict[Component, Fingerprint]
 
 
 @dataclass
 class Plan:
-    """``rows`` give each trial's key and labels. ``jobs`` map a poison set's key to its steps.
+    """All that a suite asks for, as steps under the keys that their results are stored by.
 
-    ``settled`` are the outcomes of the trials whose data set did not load.
+    ``rows`` give each trial's key and labels. ``defenses`` are the steps that wait for each of
+    ``attacks``. ``without_data`` are the outcomes of the trials whose data set did not load.
+    ``subjects`` name each setting's data set and model, for the progress display.
     """
 
     rows: list[tuple[str, dict[str, Any]]] = field(default_factory=list)
-    jobs: dict[str, tuple[AttackStep, dict[str, DefenseStep]]] = field(default_factory=dict)
+    attacks: dict[str, AttackStep] = field(default_factory=dict)
+    defenses: dict[str, dict[str, DefenseStep]] = field(default_factory=dict)
+    ceilings: dict[str, CeilingStep] = field(default_factory=dict)
     data: dict[str, Data] = field(default_factory=dict)
     datasets: list[dict[str, Any]] = field(default_factory=list)
-    settled: dict[str, Failure] = field(default_factory=dict)
+    without_data: dict[str, Failure] = field(default_factory=dict)
+    subjects: dict[str, str] = field(default_factory=dict)
+
+    def without(self, finished: set[str]) -> "Plan":
+        """The same trials, and only the steps that the unfinished ones need."""
+        defenses = {
+            poison: left
+            for poison, steps in self.defenses.items()
+            if (left := {key: step for key, step in steps.items() if key not in finished})
+        }
+        attacks = {key: self.attacks[key] for key in defenses}
+        ceilings = {key: step for key, step in self.ceilings.items() if key not in finished}
+        return replace(self, attacks=attacks, defenses=defenses, ceilings=ceilings)
+
+    @property
+    def first_steps(self) -> list[Step]:
+        """Those that wait for no other."""
+        return [*self.attacks.values(), *self.ceilings.values()]
+
+    @property
+    def trial_keys(self) -> set[str]:
+        """Those of the trials that have a step."""
+        return {key for steps in self.defenses.values() for key in steps}
 
 
 def pack(entry: Entry) -> Packed:
-    """A class from a notebook or a script travels whole, since no worker could import it."""
     assert entry.component is not None
-    module = sys.modules.get(entry.component.cls.__module__)
-    by_value = entry.component.package == DIRECT and is_loose(module)
-    if by_value:
-        cloudpickle.register_pickle_by_value(module)
     try:
-        return Packed(cloudpickle.dumps((entry.component.cls, entry.parameters)))
+        with pickling(entry.component):
+            return Packed(cloudpickle.dumps((entry.component.cls, entry.parameters)))
     except Exception as error:
         raise entry.place.error(
             f"{entry.name!r} cannot be sent to a worker ({error}). Open locks, files and "
             "connections inside its methods, not beside them."
         ) from None
-    finally:
-        if by_value:
-            cloudpickle.unregister_pickle_by_value(module)
 
 
-def make_plan(suite: Suite, loaded: dict[Entry, Data | Failure]) -> Plan:
-    planner = _Planner(suite.seed)
+def fingerprints_of(suite: Suite) -> Fingerprints:
+    """Data sets have none: their content stands for them."""
+    sources, found = Sources(), {}
+    for entry in suite.entries("model", "attack", "defense"):
+        if entry.component and entry.component not in found:
+            pack(entry)  # says where in the suite a class stands that cannot be pickled
+            found[entry.component] = fingerprint(entry.component, sources)
+    return found
+
+
+def make_plan(
+    suite: Suite, loaded: dict[Entry, Data | Failure], fingerprints: Fingerprints
+) -> Plan:
+    planner = _Planner(suite.seed, fingerprints)
     for experiment in suite.experiments:
         for dataset in experiment.entries["dataset"]:
             planner.add(experiment, dataset, loaded[dataset])
@@ -60,8 +111,9 @@ def make_plan(suite: Suite, loaded: dict[Entry, Data | Failure]) -> Plan:
 
 
 class _Planner:
-    def __init__(self, seed: int) -> None:
-        self.plan, self._seed, self._fingerprint = Plan(), seed, Fingerprints()
+    def __init__(self, seed: int, fingerprints: Fingerprints) -> None:
+        self.plan, self._seed, self._fingerprints = Plan(), seed, fingerprints
+        self._libraries, self._versions = library_versions(), cache(package_versions)
         self._pack, self._identity = cache(pack), cache(self._identify)
         self._data_key, self._labels = cache(data_digest), cache(_labels)
         self._setting = cache(self._new_setting)
@@ -70,67 +122,73 @@ class _Planner:
         entries, shared = experiment.entries, {"experiment": experiment.name}
         if isinstance(data, Failure):
             key = digest(dataset.name, data.reason)
-            self.plan.settled[key] = data
+            self.plan.without_data[key] = data
         else:
             with dataset.place.blamed():
                 sizes = (dataset.keys.split or experiment.split).sizes(len(data.y))
             self.plan.datasets.append({**shared, **_description(dataset, data, sizes)})
-        for model, run in product(entries["model"], range(experiment.runs)):
-            setting = (
-                None
-                if isinstance(data, Failure)
-                else self._setting(dataset, data, sizes, model, run)
-            )
-            matrix = product(entries["attack"], experiment.rates, entries["defense"])
-            for attack, rate, defense in matrix:
-                assumed = rate if defense.keys.assumed_rate is None else defense.keys.assumed_rate
-                row = {**shared, **self._labels(dataset, model, attack, defense)}
-                row |= {"rate": rate, "run": run, "assumed_rate": assumed}
-                if setting:
-                    source = self._setting(dataset, data, sizes, attack.made_for or model, run)
-                    key = self._trial(setting, source, attack, rate, defense, assumed)
-                    row["n_train"] = setting.sizes.train
-                self.plan.rows.append((key, row))
+        settings = entries["model"], range(experiment.runs)
+        matrix = product(*settings, entries["attack"], experiment.rates, entries["defense"])
+        for model, run, attack, rate, defense in matrix:
+            assumed = rate if defense.keys.assumed_rate is None else defense.keys.assumed_rate
+            row = {**shared, **self._labels(dataset, model, attack, defense)}
+            row |= {"rate": rate, "run": run, "assumed_rate": assumed}
+            if isinstance(data, Data):
+                setting = self._setting(dataset, data, sizes, model, run)
+                attacked = self._setting(dataset, data, sizes, attack.made_for or model, run)
+                poison_key = self._add_attack(attacked, attack, rate, defense, assumed)
+                key = self._add_defense(setting, poison_key, rate, defense, assumed)
+                row["n_train"] = sizes.train
+                if experiment.ceiling:
+                    row["ceiling_key"] = self._add_ceiling(setting, rate)
+            self.plan.rows.append((key, row))
 
     def _new_setting(
         self, dataset: Entry, data: Data, sizes: Sizes, model: Entry, run: int
     ) -> Setting:
-        data_key, split_seed = self._data_key(data), derive_seed(self._seed, dataset.name, run)
-        self.plan.data[data_key] = data
-        key = digest(METHOD, data_key, sizes, split_seed, self._identity(model))
-        model_seed = derive_seed(split_seed, model.name)
-        return Setting(key, data_key, sizes, split_seed, self._pack(model), model_seed)
+        split = SplitKey(self._data_key(data), sizes, derive_seed(self._seed, dataset.name, run))
+        self.plan.data[split.data_key] = data
+        key = digest(METHOD, self._libraries, split, self._identity(model))
+        self.plan.subjects[key] = f"{dataset.label}, {model.label}"
+        return Setting(key, split, self._pack(model), derive_seed(split.seed, model.name))
 
-    def _trial(
-        self,
-        setting: Setting,
-        source: Setting,
-        attack: Entry,
-        rate: float,
-        defense: Entry,
-        assumed: float,
+    def _add_attack(
+        self, setting: Setting, attack: Entry, rate: float, defense: Entry, assumed: float
     ) -> str:
-        guard, guard_key, keys = None, None, defense.keys
-        if defense.component:
-            seed = derive_seed(setting.model_seed, defense.name)
-            aids = keys.trusted, keys.clip, keys.questions
-            guard = Guard(self._pack(defense), assumed, seed, *aids)
-            guard_key = self._identity(defense), assumed, aids
         aimed, knowledge = _is_adaptive(attack), attack.keys.knowledge
-        poison_key = digest(
-            source.key, self._identity(attack), knowledge, rate, aimed and guard_key
-        )
-        if poison_key not in self.plan.jobs:
-            # Attacks share a stream, so that differences between them are not luck of the draw.
-            seed = derive_seed(source.model_seed, rate)
-            aim = guard and replace(guard, seed=derive_seed(source.model_seed, defense.name))
-            target = (aim or Guard.undefended()) if aimed else None
-            black_box, packed = knowledge == "black-box", self._pack(attack)
-            step = AttackStep(poison_key, source, packed, rate, black_box, seed, target)
-            self.plan.jobs[poison_key] = step, {}
-        key = digest(setting.key, poison_key, guard_key, keys.clip)
-        self.plan.jobs[poison_key][1][key] = DefenseStep(key, setting, guard, keys.clip)
+        aim = aimed and self._defense_identity(defense, assumed)
+        key = digest(setting.key, self._identity(attack), knowledge, rate, aim)
+        if key not in self.plan.attacks:
+            # All attacks and rates share a stream, so that no difference is luck of the draw.
+            seed, target = derive_seed(setting.model_seed, "attacks"), None
+            if aimed:
+                target = self._defense(setting, defense, assumed) or DefenseSetup.undefended()
+            arguments = self._pack(attack), rate, knowledge == "black-box", seed, target
+            self.plan.attacks[key] = AttackStep(key, setting, *arguments)
         return key
+
+    def _add_defense(
+        self, setting: Setting, poison_key: str, rate: float, defense: Entry, assumed: float
+    ) -> str:
+        clip = defense.keys.clip
+        key = digest(setting.key, poison_key, self._defense_identity(defense, assumed), clip)
+        step = DefenseStep(key, setting, rate, self._defense(setting, defense, assumed), clip)
+        self.plan.defenses.setdefault(poison_key, {})[key] = step
+        return key
+
+    def _add_ceiling(self, setting: Setting, rate: float) -> str:
+        key = digest(setting.key, "ceiling", rate)
+        self.plan.ceilings[key] = CeilingStep(key, setting, rate)
+        return key
+
+    def _defense(self, setting: Setting, defense: Entry, assumed: float) -> DefenseSetup | None:
+        if not defense.component:
+            return None
+        seed = derive_seed(setting.model_seed, defense.name)
+        return DefenseSetup(self._pack(defense), assumed, seed, *_aids(defense))
+
+    def _defense_identity(self, defense: Entry, assumed: float) -> Any:
+        return defense.component and (self._identity(defense), assumed, _aids(defense))
 
     def _identify(self, entry: Entry) -> str:
         assert entry.component is not None
@@ -139,7 +197,12 @@ class _Planner:
         changed = {
             k: v for k, v in entry.parameters.items() if digest(v) != digest(declared[k].default)
         }
-        return digest(entry.name, self._fingerprint(entry.component), changed)
+        own, helpers, libraries = self._fingerprints[entry.component]
+        return digest(entry.name, own, helpers, self._versions(tuple(libraries)), changed)
+
+
+def _aids(defense: Entry) -> tuple[int, bool, int]:
+    return defense.keys.trusted, defense.keys.clip, defense.keys.questions
 
 
 def _is_adaptive(attack: Entry) -> bool:

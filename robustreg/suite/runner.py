@@ -1,34 +1,33 @@
-"""Drives a suite: loads its data, does the steps that are not stored yet, and writes the folder."""
+"""Runs a suite in one pass: spec, plan, backend, store."""
 
-import platform
 import time
-from collections import Counter, deque
-from collections.abc import Callable
-from contextlib import ExitStack, closing
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import joblib
 
-from robustreg.data.dataset import Data
-from robustreg.errors import DataUnavailable, InputError
+from robustreg.errors import InputError
 from robustreg.output import printable, say
 from robustreg.results import Results
+from robustreg.suite.backend import Backend
 from robustreg.suite.cluster import Cluster
-from robustreg.suite.fingerprint import digest
-from robustreg.suite.folder import Render, claim, publish
+from robustreg.suite.datasets import load_datasets
+from robustreg.suite.folder import Render, locked_store, publish
 from robustreg.suite.local import Local
-from robustreg.suite.plan import Plan, make_plan, pack
-from robustreg.suite.pool import Step
+from robustreg.suite.plan import Plan, fingerprints_of, make_plan
+from robustreg.suite.pool import Reply, Setup
 from robustreg.suite.progress import progress
-from robustreg.suite.spec import Entry, Suite
+from robustreg.suite.remote import Needs
+from robustreg.suite.schedule import Schedule
+from robustreg.suite.spec import Suite
 from robustreg.suite.store import FILE, Store, open_store
-from robustreg.suite.trial import AttackStep, DefenseStep, TimedPoison
+from robustreg.suite.trial import AttackStep, DefenseStep, Step, TimedPoison
+from robustreg.suite.versions import differences, library_versions, process_versions
 from robustreg.suite.worker import Failure
-
-_Jobs = dict[str, tuple[AttackStep, list[DefenseStep]]]
 
 
 @dataclass(frozen=True)
@@ -48,24 +47,31 @@ class Options:
 def run(suite: Suite, options: Options, render: Render, **about: Any) -> Results:
     """Do what is left of ``suite``, and write what ``render`` makes of the results."""
     start = time.monotonic()
-    with ExitStack() as stack:
-        local = stack.enter_context(closing(_local(suite, options)))
-        backend: Local | Cluster = local
-        if options.scheduler:
-            backend = stack.enter_context(closing(Cluster(options.scheduler, suite, options.say)))
-        plan = _plan(suite, options, local)
-        store = stack.enter_context(claim(options.out, options.fresh, options.say))
+    with (
+        _prepared(suite, options) as (plan, backend),
+        locked_store(options.out, options.fresh, options.say) as store,
+    ):
+        if (earlier := store.noted("suite")) and (
+            changed := differences(library_versions(), earlier["versions"])
+        ):
+            options.say(f"This run has {changed}. It reuses no trial of other versions.")
         store.begin(plan.rows, _about(suite, plan) | about)
-        for key, failure in plan.settled.items():
-            _store_failure(store, [key], failure)
-        jobs, stored = _left(plan, store.finished()), store.poison_keys()
-        options.say(_summary(plan, jobs, stored))
-        steps = sum(len(trials) + (key not in stored) for key, (_, trials) in jobs.items())
-        with progress(steps, options.quiet) as advance:
-            _work(jobs, stored, plan.data, backend, store, advance)
+        for key, failure in plan.without_data.items():
+            _store_outcome(store, [key], Reply(failure, {}))
+        left, stored = plan.without(store.finished()), store.poison_keys()
+        options.say(_summary(left, stored))
+        steps = len(left.attacks.keys() - stored) + len(left.trial_keys) + len(left.ceilings)
+        with closing(backend), progress(steps, options.quiet) as advance:
+            for step, count in _perform(left, stored, backend, store):
+                advance(count, plan.subjects[step.setting.key])
+        for reason in store.reasons(plan.ceilings):
+            options.say(f"Some trials have no ceiling. {reason}")
         results = store.results()
         assert results is not None
         publish(options.out, store, render(results))
+    for name, version in library_versions().items():
+        if results.versions.get(name, version) != version:
+            options.say(f"Trials ran with {name} {results.versions[name]}, as results.csv shows.")
     if results.failed:
         options.say(
             f"{results.failed:,} trials failed. report.html has the tracebacks, and the same "
@@ -77,135 +83,99 @@ def run(suite: Suite, options: Options, render: Render, **about: Any) -> Results
 
 def dry_run(suite: Suite, options: Options) -> str:
     """What ``run`` would have to do. Writes nothing."""
-    with closing(_local(suite, options)) as local:
-        plan = _plan(suite, options, local)
-    finished: set[str] = set()
-    stored: set[str] = set()
+    with _prepared(suite, replace(options, scheduler=None)) as (plan, _):
+        stored: set[str] = set()
     if (options.out / FILE).is_file() and not options.fresh:
         with open_store(options.out) as store:
-            finished, stored = store.finished(), store.poison_keys()
-    jobs = _left(plan, finished)
-    left = Counter(
-        row["experiment"]
-        for key, row in plan.rows
-        if key not in finished and key not in plan.settled
-    )
+            plan, stored = plan.without(store.finished()), store.poison_keys()
+    keys = plan.trial_keys
+    left = Counter(row["experiment"] for key, row in plan.rows if key in keys)
     lines = [f"  {e.name}: {left[e.name]:,} of {e.size:,} left" for e in suite.experiments]
-    return printable("\n".join([_summary(plan, jobs, stored), *lines]))
+    return printable("\n".join([_summary(plan, stored), *lines]))
 
 
-def _local(suite: Suite, options: Options) -> Local:
+@contextmanager
+def _prepared(suite: Suite, options: Options) -> Iterator[tuple[Plan, Backend]]:
+    """The plan and its backend. All that can be bad input shows here, before a file is written."""
     if options.jobs is not None and options.jobs < 1:
         raise InputError(f"jobs must be 1 or more, not {options.jobs}. Leave it out for all cores.")
-    return Local(options.jobs or joblib.cpu_count(), suite)
-
-
-def _plan(suite: Suite, options: Options, local: Local) -> Plan:
-    entries = suite.entries("dataset")
-    keys = {entry: digest(entry.name, repr(entry.parameters)) for entry in entries}
-    distinct = {keys[entry]: entry for entry in entries}
-    for key, entry in distinct.items() if options.download else ():
-        try:
-            pack(entry).create().fetch()
-        except OSError as error:
-            if not all(other.optional for other in entries if keys[other] == key):
-                raise
-            options.say(str(error))
-    outcomes = dict(zip(distinct, local.load(list(map(pack, distinct.values()))), strict=True))
-    loaded = {entry: outcomes[keys[entry]] for entry in entries}
-    for entry, outcome in loaded.items():
-        if isinstance(outcome, Failure):
-            _refuse_if_required(entry, outcome)
-    for outcome in outcomes.values():
-        if isinstance(outcome, Failure) and outcome.status == "skipped":
-            options.say(f"Skipping: {outcome.reason}")
-    return make_plan(suite, loaded)
-
-
-def _refuse_if_required(entry: Entry, failure: Failure) -> None:
-    if failure.kind == "unavailable" and not entry.optional:
-        cure = "To go on without it, set optional = true."
-        raise DataUnavailable(str(entry.place.error(f"{failure.reason} {cure}")))
-    if failure.kind == "input":
-        raise entry.place.error(failure.reason)
-
-
-def _left(plan: Plan, finished: set[str]) -> _Jobs:
-    """The unfinished jobs, those of one setting together, since a worker tunes it only once."""
-    by_setting: dict[str, dict[str, _Jobs]] = {}
-    for key, (attack, trials) in plan.jobs.items():
-        if left := [trial for trial in trials.values() if trial.key not in finished]:
-            settings = by_setting.setdefault(attack.setting.data_key, {})
-            settings.setdefault(attack.setting.key, {})[key] = attack, left
-    groups = (jobs for settings in by_setting.values() for jobs in settings.values())
-    return {key: job for jobs in groups for key, job in jobs.items()}
-
-
-def _summary(plan: Plan, jobs: _Jobs, stored: set[str]) -> str:
-    keys = {trial.key for _, trials in jobs.values() for trial in trials}
-    left = sum(key in keys for key, _ in plan.rows)
-    absent = sum(key in plan.settled for key, _ in plan.rows)
-    parts = [f"{len(plan.rows) - left - absent:,} stored", f"{left:,} to do"]
-    parts += [f"{absent:,} without data"] * bool(absent)
-    work = f"{len(jobs.keys() - stored):,} poison sets to make, {len(keys):,} defenses to fit"
-    return f"{len(plan.rows):,} trials: {', '.join(parts)} ({work})."
-
-
-def _work(
-    jobs: _Jobs,
-    stored: set[str],
-    data: dict[str, Data],
-    backend: Local | Cluster,
-    store: Store,
-    advance: Callable[[int], None],
-) -> None:
-    """A poison set's trials go before the next poison set, so that few are held at once."""
-    waiting: deque[Step] = deque(attack for attack, _ in jobs.values())
-    running = 0
-
-    def release(key: str, made: TimedPoison) -> None:
-        waiting.extendleft(replace(trial, made=made) for trial in reversed(jobs[key][1]))
-
-    while waiting or running:
-        if waiting and running < backend.slots:
-            step = waiting.popleft()
-            if step.key in stored:
-                release(step.key, store.poison(step.key))
-            else:
-                backend.submit(step, data[step.setting.data_key])
-                running += 1
-            continue
-        step, result = backend.collect()
-        running -= 1
-        if isinstance(result, Failure):
-            lost = jobs[step.key][1] if isinstance(step, AttackStep) else []
-            _store_failure(store, [trial.key for trial in lost] or [step.key], result)
-            advance(1 + len(lost))
-            continue
-        if isinstance(step, AttackStep):
-            store.add_poison(step.key, result)
-            release(step.key, result)
+    fingerprints = fingerprints_of(suite)
+    installed = [component for component in fingerprints if component.is_installed]
+    packages = {component.package for component in installed}
+    packages |= {library for each in fingerprints.values() for library in each.libraries}
+    modules = sorted({component.cls.__module__ for component in installed})
+    setup = Setup(suite.files, suite.time_limit, modules, sorted(packages))
+    with ExitStack() as stack:
+        local = stack.enter_context(closing(Local(options.jobs or joblib.cpu_count(), setup)))
+        loaded = load_datasets(suite, local.load, options.download, options.say)
+        plan = make_plan(suite, loaded, fingerprints)
+        if options.scheduler:
+            local.close()
+            cluster = Cluster(options.scheduler, setup, Needs.of(fingerprints), options.say)
+            yield plan, stack.enter_context(closing(cluster))
         else:
-            store.add_outcome([step.key], "ok", result)
-        advance(1)
+            yield plan, local
 
 
-def _store_failure(store: Store, keys: list[str], failure: Failure) -> None:
-    traceback = failure.traceback if failure.status == "failed" else ""
-    store.add_outcome(keys, failure.status, {"reason": failure.reason, "traceback": traceback})
+def _perform(
+    plan: Plan, stored: set[str], backend: Backend, store: Store
+) -> Iterator[tuple[Step, int]]:
+    """Run the plan's steps and store each result. Yields each with how many steps it settles."""
+    schedule = Schedule(plan.first_steps, backend.has_affinity)
+
+    def trials(attack: Step, made: TimedPoison) -> list[DefenseStep]:
+        return [replace(trial, made=made) for trial in plan.defenses[attack.key].values()]
+
+    while True:
+        while schedule.running < backend.slots and (step := schedule.take()):
+            if step.key in stored:
+                schedule.finish(step, trials(step, store.poison(step.key)))
+            else:
+                backend.submit(step, plan.data[step.setting.split.data_key])
+        if not schedule.running:
+            return
+        step, reply = backend.collect()
+        if isinstance(reply.result, TimedPoison):
+            store.add_poison(step.key, reply.result)
+            schedule.finish(step, trials(step, reply.result))
+            yield step, 1
+        else:  # an attack that fails takes its trials with it
+            lost = list(plan.defenses[step.key]) if isinstance(step, AttackStep) else []
+            _store_outcome(store, lost or [step.key], reply)
+            schedule.finish(step)
+            yield step, 1 + len(lost)
+
+
+def _store_outcome(store: Store, keys: list[str], reply: Reply) -> None:
+    status, measures = "ok", reply.result
+    if isinstance(failure := reply.result, Failure):
+        status = failure.status
+        measures = {"reason": failure.reason, "traceback": failure.traceback * (status == "failed")}
+    store.add_outcome(keys, status, measures | {"versions": reply.versions or None})
+
+
+def _summary(left: Plan, stored: set[str]) -> str:
+    keys = left.trial_keys
+    to_do = sum(key in keys for key, _ in left.rows)
+    absent = sum(key in left.without_data for key, _ in left.rows)
+    parts = [f"{len(left.rows) - to_do - absent:,} stored", f"{to_do:,} to do"]
+    parts += [f"{absent:,} without data"] * bool(absent)
+    attacks = len(left.attacks.keys() - stored)
+    work = f"{attacks:,} poison sets to make, {len(keys):,} defenses to fit"
+    work += f", {len(left.ceilings):,} ceilings to compute" * bool(left.ceilings)
+    return f"{len(left.rows):,} trials: {', '.join(parts)} ({work})."
 
 
 def _about(suite: Suite, plan: Plan) -> dict[str, Any]:
-    versions = {"python": platform.python_version()}
-    versions |= {name: version(name) for name in ("robustreg", "numpy", "scipy", "scikit-learn")}
+    versions = process_versions([])
     for entry in suite.entries("dataset", "model", "attack", "defense"):
-        if (component := entry.component) and (component.version or component.source):
-            versions[component.package] = component.version or f"sha256 {component.source[:12]}"
+        if (component := entry.component) and component.version:
+            versions[component.package] = component.version
     return {
         "name": suite.name,
         "suite_text": suite.text,
         "seed": suite.seed,
-        "versions": versions,
+        "versions": versions | {file.path.name: file.version for file in suite.files},
         "datasets": plan.datasets,
         "claims": suite.claims,
     }

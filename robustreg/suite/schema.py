@@ -9,6 +9,8 @@ from robustreg.errors import InputError
 from robustreg.harness import check_rate
 
 MIN_ROWS = 6  # two for each part of a split
+_PAPER_ROWS = 1400  # the paper draws this many from each table
+_LONGEST_LIMIT = 1e6  # seconds: on Windows, a timeout not far above this overflows
 Whole = Annotated[int, Field(ge=0)]
 Count = Annotated[int, Field(ge=1)]
 Text = Annotated[str, Field(min_length=1)]
@@ -24,7 +26,7 @@ class Keys(BaseModel):
 class SplitKeys(Keys):
     """At most ``rows`` rows in thirds, or three sizes, which ``shrink`` makes upper limits."""
 
-    rows: Annotated[int, Field(ge=MIN_ROWS)] | Literal["all"] = 1400
+    rows: Annotated[int, Field(ge=MIN_ROWS)] | Literal["all"] = _PAPER_ROWS
     train: Annotated[int, Field(ge=2)] | None = None
     validation: Count | None = None
     test: Count | None = None
@@ -136,7 +138,7 @@ class ClaimKeys(Keys):
 class SuiteKeys(Keys):
     seed: int = 0
     runs: Count = 5
-    time_limit: Annotated[float, Field(gt=0, le=1e6)] = 3600.0
+    time_limit: Annotated[float, Field(gt=0, le=_LONGEST_LIMIT)] = 3600.0
     plugins: list[Text] = []
     split: SplitKeys = SplitKeys()
     clip: bool = False

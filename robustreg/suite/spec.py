@@ -97,14 +97,18 @@ def shipped_suites() -> dict[str, Path]:
 
 
 def read_suite(source: str | PathLike[str]) -> Suite:
-    """The suite in the file ``source``, or the shipped suite of that name."""
+    """The suite in the file ``source``, or the shipped suite of that name.
+
+    Where there is no such file, ``suites/NAME.toml`` is the shipped suite too, as in a clone.
+    """
     path, shipped = Path(source), shipped_suites()
     if not path.is_file():
-        if str(source) not in shipped:
+        name = path.stem if path == Path("suites", f"{path.stem}.toml") else str(source)
+        if name not in shipped:
             raise InputError(
                 f"{source} is neither a file nor a shipped suite. {suggest(path.stem, shipped)}"
             )
-        path = shipped[str(source)]
+        path = shipped[name]
     with Place(str(path), "").blamed():
         text = _text(read_bytes(path))
     # Line ends of any system, and the no-break spaces that come with text copied from a page.

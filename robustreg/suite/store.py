@@ -1,7 +1,10 @@
 """The SQLite file of a results folder. It holds JSON and numbers, so opening it runs no code."""
 
+import errno
 import json
 import sqlite3
+import sys
+import tempfile
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
@@ -18,6 +21,9 @@ from robustreg.suite.trial import TimedPoison
 FILE = "results.sqlite"
 FORMAT = 1
 _APPLICATION = 0x72726567  # "rreg"
+_WAIT_SECONDS = 30  # for another process that is reading or writing
+_FASTEST = 1  # zlib's level: most of a poison set is zeros
+_NO_LOCKS = {errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP, errno.EOPNOTSUPP}
 _SCHEMA = f"""
 BEGIN;
 CREATE TABLE poisons (key TEXT PRIMARY KEY, width INTEGER, rows BLOB, info TEXT, seconds REAL);
@@ -35,7 +41,10 @@ class ForeignStore(InputError):
 
 
 class Store:
-    """``trials`` and ``about`` describe the latest suite. Poisons and outcomes outlive it."""
+    """``trials`` and ``about`` describe the latest suite. Poisons and outcomes outlive it.
+
+    A ceiling is an outcome of its own, which the trials that share it name in their labels.
+    """
 
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._db = connection
@@ -45,6 +54,14 @@ class Store:
         return {
             key for (key,) in self._db.execute("SELECT key FROM outcomes WHERE status != 'failed'")
         }
+
+    def reasons(self, keys: Iterable[str]) -> list[str]:
+        """Why any of these steps was skipped or failed."""
+        return sorted({reason for key in keys if (reason := self._measures(key).get("reason"))})
+
+    def _measures(self, key: str) -> dict[str, Any]:
+        row = self._db.execute("SELECT measures FROM outcomes WHERE key = ?", (key,)).fetchone()
+        return json.loads(row[0]) if row else {}
 
     def poison_keys(self) -> set[str]:
         return {key for (key,) in self._db.execute("SELECT key FROM poisons")}
@@ -57,7 +74,8 @@ class Store:
 
     def add_poison(self, key: str, made: TimedPoison) -> None:
         poison = made.poison
-        blob = zlib.compress(np.column_stack([poison.X, poison.y]).astype("<f8").tobytes(), 1)
+        rows = np.column_stack([poison.X, poison.y]).astype("<f8")
+        blob = zlib.compress(rows.tobytes(), _FASTEST)
         values = key, poison.X.shape[1], blob, json.dumps(poison.info), made.seconds
         with self._db:
             self._db.execute("REPLACE INTO poisons VALUES (?, ?, ?, ?, ?)", values)
@@ -72,6 +90,7 @@ class Store:
     def begin(self, rows: list[tuple[str, dict[str, Any]]], about: dict[str, Any]) -> None:
         """Make these the trials that the folder reports on."""
         with self._db:
+            self._keep_versions()
             self._db.execute("DELETE FROM trials")
             self._db.execute("DELETE FROM outcomes WHERE status = 'failed'")
             self._db.executemany(
@@ -79,6 +98,15 @@ class Store:
                 ((at, key, json.dumps(labels)) for at, (key, labels) in enumerate(rows)),
             )
             self._db.execute("REPLACE INTO about VALUES ('suite', ?)", (json.dumps(about),))
+
+    def _keep_versions(self) -> None:
+        """An outcome without versions has the folder's, which are about to be replaced."""
+        if not (about := self.noted("suite")):
+            return
+        query = """SELECT key, measures FROM outcomes WHERE NOT instr(measures, '"versions":')"""
+        for key, measures in self._db.execute(query).fetchall():
+            text = json.dumps({"versions": about["versions"], **json.loads(measures)})
+            self._db.execute("UPDATE outcomes SET measures = ? WHERE key = ?", (text, key))
 
     def note(self, name: str, value: Any) -> None:
         with self._db:
@@ -100,19 +128,50 @@ class Store:
                 waiting.append(json.loads(labels))
                 continue
             row = {**json.loads(labels), **json.loads(measures), "status": status}
+            row.setdefault("versions", about["versions"])
+            if ceiling_key := row.get("ceiling_key"):
+                row["ceiling"] = self._measures(ceiling_key).get("ceiling")
             if traceback := row.pop("traceback", ""):
                 tracebacks.setdefault(row["reason"], traceback)
             rows.append(row)
         about |= {"tracebacks": tracebacks, "pending": len(waiting), "waiting": make_frame(waiting)}
+        about["versions"] |= _versions_met(rows)
         return Results(make_frame(rows), **about)
+
+
+def _versions_met(rows: list[dict[str, Any]]) -> dict[str, str]:
+    """Each package's versions in the trials, such as "2.0.2 and 2.1.0"."""
+    met: dict[str, set[str]] = {}
+    for row in rows:
+        for name, version in (row["versions"] or {}).items():
+            met.setdefault(name, set()).add(version)
+    return {name: " and ".join(sorted(versions)) for name, versions in met.items()}
+
+
+def has_locks(folder: Path) -> bool:
+    """Whether files in the folder can be locked. On some network file systems they cannot."""
+    if sys.platform == "win32":
+        return True
+    import fcntl
+
+    try:
+        with tempfile.TemporaryFile(dir=folder) as file:
+            fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)  # SQLite's kind
+            fcntl.lockf(file, fcntl.LOCK_UN)
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)  # filelock's kind
+    except OSError as error:
+        return error.errno not in _NO_LOCKS
+    return True
 
 
 @contextmanager
 def open_store(folder: Path, *, busy: bool = False) -> Iterator[Store]:
     """The folder's store, made if absent. ``busy`` prepares it for a run's many small commits."""
-    path = folder / FILE
+    path, locks = folder / FILE, has_locks(folder)
+    address = path if locks else f"{path.absolute().as_uri()}?nolock=1"
+    busy = busy and locks  # a write-ahead log needs them
     try:
-        with closing(sqlite3.connect(path, timeout=30)) as db:
+        with closing(sqlite3.connect(address, timeout=_WAIT_SECONDS, uri=not locks)) as db:
             db.execute("PRAGMA trusted_schema = OFF")
             _check_format(db, path)
             if busy:

@@ -4,7 +4,8 @@ import json
 import pickle
 import time
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.base import clone
@@ -14,6 +15,7 @@ from robustreg.data.arrays import Array, Rows, read_only
 from robustreg.data.dataset import Data
 from robustreg.data.split import Sizes, Split
 from robustreg.errors import ContractError, Unsupported
+from robustreg.guarantees import certified_shares, run_ceiling
 from robustreg.harness import (
     Clipped,
     Defender,
@@ -24,10 +26,12 @@ from robustreg.harness import (
     tune,
 )
 from robustreg.results import QUANTILES
-from robustreg.suite.versions import library_versions
 
 # Part of every stored key. Raise it when a change in the host changes what a trial measures.
 METHOD = 2
+_LARGEST_PREDICTION = 1e150  # a larger one cannot be squared
+_LEAST_SIZE = 1e-9  # of the response's span: stands in for a prediction of 0 as a divisor
+_QUANTILE_DIGITS = 6  # more would only make the store larger
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,14 +45,20 @@ class Packed:
         return cls(**parameters)
 
 
+class SplitKey(NamedTuple):
+    """Names one split of one data set."""
+
+    data_key: str
+    sizes: Sizes
+    seed: int
+
+
 @dataclass(frozen=True)
 class Setting:
     """One split of one data set, and one model: what all attacks and defenses of a run share."""
 
     key: str
-    data_key: str
-    sizes: Sizes
-    split_seed: int
+    split: SplitKey
     model: Packed = field(compare=False)
     model_seed: int
 
@@ -65,8 +75,7 @@ class Baseline:
     measures: dict[str, Any]
 
     @classmethod
-    def of(cls, setting: Setting, data: Data) -> "Baseline":
-        split = Split.of(data, setting.sizes, setting.split_seed)
+    def of(cls, setting: Setting, data: Data, split: Split) -> "Baseline":
         untuned = seeded(setting.model.create(), setting.model_seed)
         model = tune(untuned, *map(read_only, split.train))
         fitted = clone(model).fit(*map(np.copy, split.train))
@@ -82,6 +91,16 @@ class Baseline:
         }
         return cls(data, split, untuned, model, predictions, measures)
 
+    @property
+    def substitute(self) -> Rows:
+        """The rows that a black-box attacker knows in place of the training rows."""
+        return self.split.spare or self.split.validation
+
+    @cached_property
+    def substitute_model(self) -> Model:
+        """The defender's λ was chosen on rows that a black-box attacker does not know."""
+        return tune(self.untuned, *map(read_only, self.substitute))
+
 
 class _PlainFit(Defense):
     def fit(self, task: DefenseTask) -> Defended:
@@ -89,8 +108,8 @@ class _PlainFit(Defense):
 
 
 @dataclass(frozen=True, eq=False)
-class Guard:
-    """A defense with its threat model."""
+class DefenseSetup:
+    """A defense, not yet created, with its threat model."""
 
     defense: Packed
     assumed_rate: float
@@ -100,7 +119,7 @@ class Guard:
     n_questions: int = 0
 
     @classmethod
-    def undefended(cls) -> "Guard":
+    def undefended(cls) -> "DefenseSetup":
         """What an adaptive attack aims at in the oracle's row, since nothing gets past that."""
         return cls(Packed(pickle.dumps((_PlainFit, {}))), 0.0, 0)
 
@@ -129,15 +148,14 @@ class AttackStep:
     rate: float
     black_box: bool
     seed: int
-    target: Guard | None
+    target: DefenseSetup | None
 
     def __call__(self, baseline: Baseline) -> TimedPoison:
         split, attack = baseline.split, self.attack.create()
-        known = (split.spare or split.validation) if self.black_box else split.train
+        known = baseline.substitute if self.black_box else split.train
         validation = None if known is split.validation else split.validation
         if self.black_box:
-            # The defender's λ was chosen on rows that this attacker does not know.
-            baseline = replace(baseline, model=tune(baseline.untuned, *known))
+            baseline = replace(baseline, model=baseline.substitute_model)
         defender = self.target.defender(baseline) if self.target else None
         model, domain = baseline.model, baseline.data.domain
         count, start = poison_count(len(split.train[1]), self.rate), time.perf_counter()
@@ -148,11 +166,12 @@ class AttackStep:
 
 @dataclass(frozen=True, eq=False)
 class DefenseStep:
-    """Fits one defense and measures it. With no ``guard`` it is the oracle."""
+    """Fits one defense and measures it. With no ``defense`` it is the oracle."""
 
     key: str
     setting: Setting
-    guard: Guard | None
+    rate: float
+    defense: DefenseSetup | None
     clip: bool
     made: TimedPoison | None = None
 
@@ -160,7 +179,7 @@ class DefenseStep:
         assert self.made is not None
         (X, y), poison = baseline.split.train, self.made.poison
         is_poison = np.arange(len(y) + len(poison.y)) >= len(y)
-        defender = self.guard.defender(baseline) if self.guard else None
+        defender = self.defense.defender(baseline) if self.defense else None
         questions = Questions(
             lambda row: not is_poison[row], defender.n_questions if defender else 0
         )
@@ -178,14 +197,32 @@ class DefenseStep:
             **_damage(baseline, _predict(result.predictor, baseline.split.test, name)),
             "validation_mse": _mse(result.predictor, baseline.split.validation, name),
             "questions_asked": len(questions.answers),
-            "versions": library_versions(),
             **_detection(result, is_poison),
+            "certified_shares": None if len(poison.y) else _certified(result, baseline.split),
             "n_poison": len(poison.y),
             "attack_seconds": self.made.seconds,
             "defense_seconds": seconds,
             "attack_info": poison.info,
             "defense_info": _plain(result.info, owner),
         }
+
+
+@dataclass(frozen=True, eq=False)
+class CeilingStep:
+    """Bounds the validation MSE that any poison of this rate can give the undefended model."""
+
+    key: str
+    setting: Setting
+    rate: float
+
+    def __call__(self, baseline: Baseline) -> dict[str, Any]:
+        split, domain = baseline.split, baseline.data.domain
+        count = poison_count(len(split.train[1]), self.rate)
+        ceiling, _ = run_ceiling(split.train, split.validation, baseline.model, domain, count)
+        return {"ceiling": ceiling}
+
+
+Step = AttackStep | DefenseStep | CeilingStep
 
 
 def load(dataset: Packed) -> Data:
@@ -198,7 +235,7 @@ def _predict(predictor: Any, rows: Rows, owner: str) -> Array:
     predictions = np.asarray(predictor.predict(X.copy()), dtype=np.float64)
     if predictions.shape not in (y.shape, (len(y), 1)):
         raise ContractError(f"{owner} predicted shape {predictions.shape} for {len(y)} rows.")
-    if not (np.abs(predictions) < 1e150).all():  # larger ones cannot be squared
+    if not (np.abs(predictions) < _LARGEST_PREDICTION).all():
         raise ContractError(f"{owner} made predictions that are not finite (NaN or infinity).")
     return predictions.ravel()
 
@@ -215,7 +252,7 @@ def _damage(baseline: Baseline, predictions: Array) -> dict[str, Any]:
     data, clean_mse = baseline.data, baseline.measures["clean_mse"]
     mse = float(np.mean((predictions - baseline.split.test[1]) ** 2))
     change = np.abs(predictions - baseline.predictions) * abs(data.y_span)
-    size = np.maximum(np.abs(data.original_y(baseline.predictions)), 1e-9 * abs(data.y_span))
+    size = np.abs(data.original_y(baseline.predictions)).clip(_LEAST_SIZE * abs(data.y_span))
     return {
         "mse": mse,
         "mse_ratio": mse / clean_mse if clean_mse else None,
@@ -236,8 +273,15 @@ def _detection(result: Defended, is_poison: Any) -> dict[str, Any]:
     }
 
 
+def _certified(result: Defended, split: Split) -> list[tuple[float, float]] | None:
+    try:
+        return certified_shares(result.predictor, split.test, len(split.train[1]))
+    except Unsupported:  # the fit stands without its certificates
+        return None
+
+
 def _quantiles(values: Array) -> list[float]:
-    return [float(f"{value:.6g}") for value in np.quantile(values, QUANTILES)]
+    return [float(f"{value:.{_QUANTILE_DIGITS}g}") for value in np.quantile(values, QUANTILES)]
 
 
 def _plain(info: Any, owner: object) -> dict[str, Any]:

@@ -25,6 +25,9 @@ _ONE_THREAD["VECLIB_MAXIMUM_THREADS"] = "1"
 _KEEP_MEMORY = {"MALLOC_TRIM_THRESHOLD_": str(2**28), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
 # The parent's import path comes first, so that both sides find the same code.
 _START = "import sys; sys.path[:] = sys.argv[1:]; from robustreg.suite.worker import serve; serve()"
+_LENGTH_BYTES = 8  # each message begins with its length
+_LONGEST_REASON = 2000  # characters: an error may quote a whole array
+_EXIT_SECONDS = 1  # from a child's closing its pipe to its exit
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ class Failure:
         kind = next((name for base, name in kinds.items() if isinstance(error, base)), "error")
         is_ours = isinstance(error, InputError | ContractError)
         reason = str(error) if is_ours else f"{type(error).__name__}: {error}"
-        return cls(kind, reason[:2000], "".join(traceback.format_exception(error)))
+        return cls(kind, reason[:_LONGEST_REASON], "".join(traceback.format_exception(error)))
 
 
 class Worker:
@@ -97,7 +100,7 @@ class Worker:
         with self._process.stdout as replies:
             _relay(replies, self._replies)
         with suppress(subprocess.TimeoutExpired):
-            self._process.wait(1)  # so that its own exit status is the one reported
+            self._process.wait(_EXIT_SECONDS)  # so that its own exit status is the one reported
         self._replies.put(None)
 
 
@@ -129,13 +132,13 @@ def serve() -> None:
 
 def _send(pipe: IO[bytes], message: Any) -> None:
     content = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
-    pipe.write(len(content).to_bytes(8))
+    pipe.write(len(content).to_bytes(_LENGTH_BYTES))
     pipe.write(content)
     pipe.flush()
 
 
 def _relay(pipe: IO[bytes], inbox: "queue.SimpleQueue[Any]") -> None:
-    while size := int.from_bytes(pipe.read(8)):
+    while size := int.from_bytes(pipe.read(_LENGTH_BYTES)):
         if len(content := pipe.read(size)) < size:
             return
         inbox.put(content)
