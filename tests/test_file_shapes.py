@@ -25,6 +25,7 @@ HOMES = pd.DataFrame(
     }
 )
 SPACED = HOMES.replace({"north": "far north"})
+QUARTERS = HOMES.replace({"east": "1981, Q1", "north": "Q2, 1981", "west": "Q3, later"})
 BLANKS = HOMES.assign(area=HOMES.area.mask(HOMES.index.isin([0, 7, 29])))
 ROWS = HOMES.to_numpy().tolist()
 BODY = HOMES.to_csv(index=False, header=False)
@@ -121,6 +122,7 @@ ALIGNED = {
         + HOMES.to_string(index=False).replace("\n", "\n-- --\n", 1).replace("-- --", "-" * 26),
         HOMES,
     ),
+    "from a web page": (HOMES.to_string(index=False).replace("  ", "\xa0\xa0"), HOMES),
     "savetxt": ("# " + HOMES.to_csv(index=False, sep=" "), HOMES),
     "quotes": (SPACED.to_csv(index=False, sep=" ", lineterminator=" \r\n"), SPACED),
     "write.table": (SPACED.rename(index="h{}".format).to_csv(sep=" ", index_label=False), SPACED),
@@ -128,6 +130,7 @@ ALIGNED = {
     "several tabs": (HOMES.to_csv(index=False, sep="\t").replace("t\t", "t\t\t"), HOMES),
     "spaces in cells": (SPACED.to_csv(index=False).replace(",", "   "), SPACED),
     "fixed width": (SPACED.to_string(index=False), SPACED),
+    "commas in cells": (QUARTERS.to_string(index=False), QUARTERS),
     "blank cells": (BLANKS.to_string(index=False, na_rep=""), BLANKS),
 }
 
@@ -140,6 +143,15 @@ def test_columns_aligned_by_spaces(manner):
 def test_a_gap_between_spaces_never_shifts_a_row():
     with pytest.raises(InputError, match="line 2 has 3 cells between spaces"):
         read(BLANKS.to_csv(index=False, sep=" "))
+
+
+def test_a_cell_of_two_words_is_never_cut_in_silence():
+    with pytest.raises(InputError, match="between spaces"):
+        read(
+            HOMES.assign(district="Greater " + HOMES.district.str.ljust(9, "_")).to_string(
+                index=False
+            )
+        )
 
 
 @pytest.mark.parametrize("delimiter", ",\t;")

@@ -51,6 +51,7 @@ SAVED_AS = {
     "title and total": lambda: f"Sales 2020\n\n{TEXT}\nTotal,,,,,123\n",
     "units": lambda: TEXT.replace("\n", "\n,m²,,,,$\n", 1),
     "spaces and case": lambda: TEXT.replace(",", " , ").replace("price", "PRICE"),
+    "full width": lambda: TEXT.replace("Ames", "Ａｍｅｓ", 1),
     "yes and no": lambda: TEXT.replace("true", "Yes").replace("false", "no"),
     "day first": lambda: FRAME.assign(sold=pd.to_datetime(FRAME.sold)).to_csv(
         index=False, date_format="%d/%m/%Y"

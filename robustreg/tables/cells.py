@@ -104,7 +104,8 @@ def tidy(cell: Any) -> str:
 
 
 def fold(cell: Any) -> str:
-    return tidy(cell).casefold()
+    """A cell as text, without the differences of case and width that do not change a word."""
+    return unicodedata.normalize("NFKC", tidy(cell)).casefold()
 
 
 def parse_number(cell: Any) -> Number | None:

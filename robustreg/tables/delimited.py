@@ -12,6 +12,7 @@ from robustreg.errors import InputError
 from robustreg.tables.cells import Row, parse_number
 
 SPACE = " "  # as a delimiter, any run of spaces and tabs
+_OTHER_SPACE = re.compile(r"\t|(?<!\d)\xa0|\xa0(?!\d)")  # between digits it groups thousands
 _NAMED = {"tab": "\t", "\\t": "\t", "space": SPACE}
 _SNIFFED_CHARACTERS, _SNIFFED_ROWS = 1_000_000, 200  # enough to outvote titles and remarks
 
@@ -24,7 +25,7 @@ def split_text(
     if declared:
         text = text[declared.end() :]
     delimiter = _NAMED.get(delimiter or "", delimiter)
-    delimiter = delimiter or (declared[1] if declared else _sniff(text[:_SNIFFED_CHARACTERS]))
+    delimiter = delimiter or (declared[1] if declared else _sniff(text, is_header))
     if len(delimiter) != 1 or delimiter in '"\r\n':
         raise InputError(f"--delimiter must be one character, 'tab' or 'space', not {delimiter!r}.")
     csv.field_size_limit(max(csv.field_size_limit(), len(text)))
@@ -47,14 +48,15 @@ def _numbered(text: str, delimiter: str) -> tuple[list[Row], list[int]]:
 
 def _reader(text: str, delimiter: str) -> Iterator[Row]:
     if delimiter == SPACE:
-        text = re.sub(r"[ \t]+(?=[\r\n]|\Z)", "", text.replace("\t", SPACE))
+        text = re.sub(r"(?<! ) +(?=[\r\n]|\Z)", "", _OTHER_SPACE.sub(SPACE, text))
     # Spaces before an opening quote are skipped, unless that would change a value for nothing.
     spaced = delimiter == SPACE or f'{delimiter} "' in text
     return csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=spaced)
 
 
-def _sniff(text: str) -> str:
+def _sniff(text: str, is_header: Callable[[Row], bool]) -> str:
     """The delimiter under which most lines have the same width, unless spaces do better."""
+    text = text[:_SNIFFED_CHARACTERS]
     samples: dict[str, list[Row]] = {delimiter: [] for delimiter in "\t;|, "}
     for delimiter in samples:
         with suppress(csv.Error):
@@ -64,7 +66,8 @@ def _sniff(text: str) -> str:
     fits, spaces_fit = _agreement(samples[best]), _agreement(spaced)
     # Any text has spaces, so they must also bring out numbers that the delimiter leaves in text.
     gain = _numbers(spaced) - _numbers(samples[best])
-    if gain > 0 and (spaces_fit >= fits or fits < len(spaced) / 2):
+    hides_header = any(map(is_header, spaced[:1])) and not _agreement(samples[best][:1])
+    if gain > 0 and (spaces_fit >= fits or fits < len(spaced) / 2 or hides_header):
         return SPACE
     aligned_by_tabs = best == "\t" and gain == 0 and fits < spaces_fit == len(spaced)
     return SPACE if aligned_by_tabs else best
@@ -105,7 +108,9 @@ def _fixed_width(lines: list[str]) -> list[Row] | None:
     frame = pd.read_fwf(text, header=None, dtype=str, na_filter=False, infer_nrows=len(filled))
     for at, (name, *cells) in frame.items():
         joined = [cell for cell in cells if SPACE in cell and any(map(parse_number, cell.split()))]
-        if not any(cells) or len(joined) > len(cells) / 2 or not (name or at == 0):
+        is_two_columns = len(name.split()) != 1 and len(joined) > len(cells) / 2
+        is_index = at == 0 and len(set(cells)) == len(cells) and all(cells)
+        if is_two_columns or not any(cells) or not (name or is_index):
             return None
     rows = iter(frame.to_numpy().tolist())
     return [next(rows) if line.strip() else [] for line in lines]

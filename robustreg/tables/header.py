@@ -107,9 +107,7 @@ def _is_data(rows: Any, at: int) -> bool:
     """Whether the row has numbers, and no words, over the columns of numbers."""
     columns = _numeric_columns(rows[at + 1 :] or rows[:at])
     cells = [_cell(rows[at], column) for column in columns]
-    return sum(map(bool, map(parse_number, cells))) > len(cells) / 2 and not any(
-        map(_is_word, cells)
-    )
+    return any(map(parse_number, cells)) and not any(map(_is_word, cells))
 
 
 def _is_typical(rows: Any, at: int) -> bool:

@@ -7,7 +7,8 @@ import numpy as np
 from robustreg.data.arrays import Array
 
 _NINES = re.compile(r"-9|-?9{2,}[0-9]?(\.\d+)?")  # with 9998 and -999.25, as surveys and logs have
-_ROUND = re.compile(r"-?(\d0*|(\d)\2+|3276[78]|65535|214748364[78])")  # and the integers' limits
+# Such as 0, -1, -200, 1000 and 888, and the limits of integer types.
+_ROUND = re.compile(r"0|-\d0*|\d00+|-?((\d)\2{2,}|3276[78]|65535|214748364[78])")
 _FEWEST_VALUES = 8  # among fewer distinct values, a far one is just another code
 _MOST_CODES = 3  # at one end of a column: refused, unknown, not asked
 
