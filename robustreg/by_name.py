@@ -97,15 +97,16 @@ class ComponentsByName(BaseEstimator):
 def _settings(component: Any) -> dict[str, Any]:
     if hasattr(component, "get_params"):
         return component.get_params()
-    names = parameters_of(type(component))
+    cls: type = type(component)
+    names = parameters_of(cls)
     return {name: getattr(component, name) for name in names if hasattr(component, name)}
 
 
 def _with_settings(kind: str, component: Any, settings: dict[str, Any]) -> Any:
     if hasattr(component, "set_params"):
         return component.set_params(**settings)
-    cls, held = type(component), _settings(component)
-    owner = f"{kind} {cls.__name__}"
+    cls: type = type(component)
+    held, owner = _settings(component), f"{kind} {cls.__name__}"
     if lost := sorted(parameters_of(cls).keys() - held.keys() - settings.keys()):
         raise InputError(f"{owner} must keep {lost[0]!r} as an attribute, or it cannot be copied.")
     required = {name: held[name] for name in held if parameters_of(cls)[name].required}

@@ -155,7 +155,8 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
         X, y = self._checked(X, y, handles_nan(model))
         sample_weight = self._weights(weights, defense, model, len(y))
         asked = self._questions(verify, answers, len(y))
-        encoding, levels = None, tuple[str, ...]()
+        encoding: Encoding | None = None
+        levels: tuple[str, ...] = ()
         if isinstance(X, pd.DataFrame) and defense.row_wise:
             cells, model = prepare_by_cell(X, model)
             encoding, levels, X = cells, cells.level_names, cells.encode(X)

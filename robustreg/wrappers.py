@@ -146,7 +146,7 @@ class _CellModel(WrappedModel):
     row_wise = True  # tells the defense to hand over its rows as they are
 
     def fit(self, X: Array, y: Array) -> Self:
-        held = X[:, len(self.encoding.labels) :].any(axis=0)
+        held: np.ndarray = np.any(X[:, len(self.encoding.labels) :], axis=0)
         self.text_ = {
             at for (at, _), is_held in zip(self.encoding.levels, held, strict=True) if is_held
         }

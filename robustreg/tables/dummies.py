@@ -30,8 +30,8 @@ def dummy_groups(names: Sequence[str], X: Array) -> list[list[int]]:
     # A flag may share the prefix by chance, so neighbours are then tried alone.
     for neighbours_only, candidates in product((False, True), sharing):
         left = np.array([at for at in candidates if at not in grouped], dtype=int)
-        breaks = np.flatnonzero(np.diff(left) > 1) + 1 if neighbours_only else []
-        for columns in np.split(left, breaks):
+        parts = np.flatnonzero(np.diff(left) > 1) + 1 if neighbours_only else 1
+        for columns in np.split(left, parts):
             if len(columns) > 1 and X[:, columns].sum(axis=1).max() == 1:
                 groups.append(columns.tolist())
                 grouped.update(groups[-1])

@@ -50,7 +50,7 @@ def find_header(
     numbered: Numbered, target: str, spans: dict[tuple[int, int], int], is_certain: bool
 ) -> Header:
     """The header that holds ``target``. Unless one ``is_certain``, a row of data is refused."""
-    lines, top = zip(*numbered[:HEADER_ROWS], strict=True)
+    lines, top = [line for line, _ in numbered], [row for _, row in numbered[:HEADER_ROWS]]
     typical = Counter(map(filled, top)).most_common(1)[0][0]
     has_target = [letters(target) in map(letters, row) for row in top]
     start = max(range(len(top)), key=lambda at: (has_target[at], min(filled(top[at]), typical)))
@@ -93,7 +93,7 @@ def _is_word(cell: Any) -> bool:
     return fold(cell) not in MISSING | MISSING_NUMBER and not parse_number(cell)
 
 
-def _numeric_columns(rows: Any) -> dict[int, list[float]]:
+def _numeric_columns(rows: list[Row]) -> dict[int, list[float]]:
     found = {}
     for at in range(max(map(len, rows), default=0)):
         cells = [cell for row in rows if fold(cell := _cell(row, at)) not in MISSING]
@@ -103,14 +103,14 @@ def _numeric_columns(rows: Any) -> dict[int, list[float]]:
     return found
 
 
-def _is_data(rows: Any, at: int) -> bool:
+def _is_data(rows: list[Row], at: int) -> bool:
     """Whether the row has numbers, and no words, over the columns of numbers."""
     columns = _numeric_columns(rows[at + 1 :] or rows[:at])
     cells = [_cell(rows[at], column) for column in columns]
     return any(map(parse_number, cells)) and not any(map(_is_word, cells))
 
 
-def _is_typical(rows: Any, at: int) -> bool:
+def _is_typical(rows: list[Row], at: int) -> bool:
     """Whether a row of numbers is like the rest, as years or 0, 1, 2 over the columns are not."""
     row, others = rows[at], rows[at + 1 :]
     columns = _numeric_columns(others)
@@ -140,7 +140,7 @@ def _completes(row: Row, header: list[Row]) -> bool:
     )
 
 
-def _continues(header: list[Row], below: Any, spans: dict[int, int]) -> bool:
+def _continues(header: list[Row], below: list[Row], spans: dict[int, int]) -> bool:
     """Whether the first row ``below`` is part of the header."""
     row, numeric = below[0], _numeric_columns(below[1:])
     if not numeric or list(map(fold, row)) == list(map(fold, header[-1])):

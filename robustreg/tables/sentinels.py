@@ -24,7 +24,7 @@ def sentinel_hints(name: str, values: Array) -> list[str]:
     ]
 
 
-def _at_top(distinct: Array, counts: Array) -> list[tuple[float, int]]:
+def _at_top(distinct: Array, counts: np.ndarray) -> list[tuple[float, int]]:
     """The sentinels at the end of ``distinct``, which is sorted either way."""
     for size in range(min(_MOST_CODES, len(distinct) - _FEWEST_VALUES), 0, -1):
         codes = list(zip(distinct[-size:].tolist(), map(int, counts[-size:]), strict=True))

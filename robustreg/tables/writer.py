@@ -48,7 +48,7 @@ def check_destination(out: Path, source: Path) -> None:
 
 def write_rows(out: Path, header: Row, rows: list[Row], like: Table) -> list[str]:
     """``header`` and ``rows`` start with the columns of ``like``. Returns what to tell the user."""
-    sheet, formats, notes = like.sheet, {}, []
+    sheet, formats, notes = like.sheet, Formats(), list[str]()
     is_copy = len(rows) == len(sheet.rows) and all(
         row[: len(own)] == own for row, own in zip(rows, sheet.rows, strict=True)
     )
@@ -124,7 +124,7 @@ def _bare_numbers(table: Table) -> list[Numeric]:
 
 def _typed(rows: list[Row], like: Table) -> tuple[list[Row], Formats]:
     """Numbers that a text file held as text become numbers, with the decimals that they showed."""
-    rows, formats = [list(row) for row in rows], {}
+    rows, formats = [list(row) for row in rows], Formats()
     for column in _bare_numbers(like):
         if any(_NO_NUMBER.match(str(cell)) for cell in column.values):
             continue
