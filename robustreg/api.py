@@ -12,7 +12,7 @@ from robustreg.guarantees import run_ceiling
 from robustreg.harness import Defender, check_rate, poison_count, run_attack
 from robustreg.inputs import Seed, as_seed, resolve, threat
 from robustreg.registry import default_registry
-from robustreg.wrappers import unwrapped
+from robustreg.wrappers import own_name, unwrapped
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -171,9 +171,17 @@ def poison(
     if against is not None:
         defender = Defender(resolve("defense", against), given.model, rate, seed)
     n_poison = poison_count(given.n_clean, rate)
-    made = run_attack(
-        attacker, given.known, given.validation, given.model, given.domain, n_poison, seed, defender
-    )
+    with own_name(given.model):
+        made = run_attack(
+            attacker,
+            given.known,
+            given.validation,
+            given.model,
+            given.domain,
+            n_poison,
+            seed,
+            defender,
+        )
     return given.decoded(made, seed)
 
 

@@ -27,7 +27,14 @@ from robustreg.inputs import (
     is_count,
 )
 from robustreg.tables.encoding import Encoding
-from robustreg.wrappers import FramePredictor, handles_nan, prepare, prepare_by_cell, unwrapped
+from robustreg.wrappers import (
+    FramePredictor,
+    handles_nan,
+    own_name,
+    prepare,
+    prepare_by_cell,
+    unwrapped,
+)
 
 
 class RobustRegressor(RegressorMixin, ComponentsByName):
@@ -166,8 +173,9 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
         trusted = as_trusted(trusted, (X, y), encoding)
         defender = Defender(defense, model, rate, seed, trusted, self.clip, level_names=levels)
         questions = asked if asked.left or asked.answers else None
-        model = _tune_past_poison(defender, X, y, questions, sample_weight)
-        result = replace(defender, model=model)(X, y, questions, sample_weight)
+        with own_name(model):
+            model = _tune_past_poison(defender, X, y, questions, sample_weight)
+            result = replace(defender, model=model)(X, y, questions, sample_weight)
         self._keep_verdicts(result, X, y)
         self._keep_predictors(result, model, encoding)
         self.answers_, self._is_row_wise = asked.answers, defense.row_wise

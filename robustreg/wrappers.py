@@ -1,7 +1,8 @@
 """Attacks and defenses handle finite numbers. These wrappers give a model its NaN or its frame."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -15,6 +16,7 @@ from sklearn.utils import InputTags, get_tags
 from sklearn.utils.validation import has_fit_parameter
 
 from robustreg.data.arrays import Array
+from robustreg.errors import Unsupported
 from robustreg.harness import Clipped
 from robustreg.tables.cellwise import CellEncoding
 from robustreg.tables.encoding import Encoding, is_plain
@@ -99,6 +101,17 @@ def _ignoring_unseen(model: Any) -> Any:
 
 def unwrapped(model: Any) -> Any:
     return model.model if isinstance(model, WrappedModel) else model
+
+
+@contextmanager
+def own_name(model: Any) -> Iterator[None]:
+    """A component that declines a wrapped model must name the user's, and not the wrapper."""
+    try:
+        yield
+    except Unsupported as error:
+        names = type(model).__name__, type(unwrapped(model)).__name__
+        error.args = (str(error).replace(*names),)
+        raise
 
 
 def _wrapped(model: Any, encoding: Encoding, as_frame: bool) -> "WrappedModel":

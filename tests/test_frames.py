@@ -1,6 +1,7 @@
 """DataFrames as people have them, in the estimator and in `poison`."""
 
 import pickle
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -177,6 +178,9 @@ def test_a_pipeline_gets_the_columns_that_it_names():
     np.testing.assert_allclose(fitted.predict(new), expected, rtol=1e-4)
     assert np.isfinite(fitted.predict(X.assign(town="south"))).all()
     assert poison(X, y, "flip", model=model).X.dtypes.equals(X.dtypes)
+    for call in (RobustRegressor("huber", model).fit, partial(poison, model=model)):
+        with pytest.raises(InputError, match="and Pipeline"):
+            call(X, y)
 
 
 @pytest.mark.parametrize(
