@@ -63,8 +63,9 @@ class Region:
         X, X_val, y = task.X - mean, task.X_val - mean, task.y - y_mean
         low, high = task.domain.y_lower - y_mean, task.domain.y_upper - y_mean
         slack, ridge = (n + k) * l1 / 2, (n + k) * l2 / 2
-        if slack and (most_penalty := (y @ y + k * max(-low, high) ** 2) / 4):
-            ridge += slack**2 / most_penalty  # as no |wⱼ| exceeds most_penalty / slack
+        if slack:
+            most_coef = (y @ y + k * max(-low, high) ** 2) / (4 * slack)
+            ridge += slack / (most_coef or 1.0)
         whiten, to_gradient = _whitened(X, X_val, _basis(task.X, hull, bool(slack)), ridge)
         coef = whiten @ (y @ X @ whiten)
 

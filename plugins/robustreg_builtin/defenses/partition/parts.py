@@ -83,11 +83,7 @@ def fit_parts(task: DefenseTask, batches: list[Indices], ridge: float) -> Parts:
     model: Any = task.model
     if type(model) in (Ridge, OLS):
         l2 = 0.0 if model.needs_tuning else model.penalty_weights()[1]
-        penalties = [ridge + rows.shape[1] * l2 / 2 for rows in batches]
-        with np.errstate(all="ignore"):
-            fits = [
-                _ridges(task.X[r], task.y[r], p) for r, p in zip(batches, penalties, strict=True)
-            ]
+        fits = [_ridges(task.X[r], task.y[r], ridge + r.shape[1] * l2 / 2) for r in batches]
         return LinearParts(*map(np.concatenate, zip(*fits, strict=True)))
     parts, failure = [], None
     for rows in (rows for batch in batches for rows in batch):
@@ -103,6 +99,7 @@ def fit_parts(task: DefenseTask, batches: list[Indices], ridge: float) -> Parts:
     return ModelParts(parts)
 
 
+@np.errstate(all="ignore")  # of constant columns, and of absurd values that spoil one part
 def _ridges(X: Array, y: Array, penalty: float) -> tuple[Array, Array, Array]:
     """The ridge fits of parts of one size. ``X`` has the axes part, row and column."""
     size, gaps = y.shape[1], np.isnan(X)
