@@ -15,7 +15,7 @@ from robustreg.errors import ContractError, InputError
 from robustreg.output import say
 
 # Each is a module of this package that defines `command`.
-COMMANDS = ("suite", "report", "list", "fetch", "audit", "attack", "defend", "plugin")
+COMMANDS = ("suite", "report", "list", "fetch", "audit", "attack", "defend", "certify", "plugin")
 _SIGNALLED = 128  # plus the signal's number, a shell's exit status for a command that it stopped
 
 

@@ -56,15 +56,31 @@ _READING: dict[str, dict[str, Any]] = {
 }
 
 
+def reading_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Adds --target and the reader's flags. The command gets ``target`` and ``options``."""
+
+    @wraps(command)
+    def gathered(**flags: Any) -> None:
+        options = ReadOptions(**{name: flags.pop(name) for name in _READING})
+        command(options=options, **flags)
+
+    for name, settings in reversed(_READING.items()):
+        flag = f"--{name.replace('_', '-')}" + "/--header" * (name == "no_header")
+        click.option(flag, **settings)(gathered)
+    target = click.option(
+        "--target", required=True, metavar="COLUMN", help="The column to predict."
+    )
+    return target(gathered)
+
+
 def table_argument(command: Callable[..., None]) -> Callable[..., None]:
     """Adds TABLE, --target and the reader's flags. The command gets ``path`` and the ``table``."""
 
     @wraps(command)
-    def read_first(path: Path, target: str, **flags: Any) -> None:
+    def read_first(path: Path, target: str, options: ReadOptions, **flags: Any) -> None:
         from robustreg.output import say
         from robustreg.tables.table import read_table
 
-        options = ReadOptions(**{name: flags.pop(name) for name in _READING})
         table = read_table(path, target, options)
         rows, columns = table.X.shape
         say(f"{path}: {rows:,} rows, {table.response.name!r} from {columns:,} encoded columns.")
@@ -72,10 +88,4 @@ def table_argument(command: Callable[..., None]) -> Callable[..., None]:
             say(f"  {note}")
         command(path=path, table=table, **flags)
 
-    for name, settings in reversed(_READING.items()):
-        flag = f"--{name.replace('_', '-')}" + "/--header" * (name == "no_header")
-        click.option(flag, **settings)(read_first)
-    click.option("--target", required=True, metavar="COLUMN", help="The column to predict.")(
-        read_first
-    )
-    return click.argument("path", type=Path, metavar="TABLE")(read_first)
+    return click.argument("path", type=Path, metavar="TABLE")(reading_options(read_first))

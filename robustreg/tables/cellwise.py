@@ -13,28 +13,27 @@ import pandas as pd
 
 from robustreg.data.arrays import Array
 from robustreg.errors import InputError
-from robustreg.tables.cells import MISSING, fold, parse_date, parse_value, tidy
+from robustreg.tables.cells import MISSING, date_orders, fold, parse_date, parse_value, tidy
 from robustreg.tables.encoding import Encoding
 from robustreg.tables.frames import cells_of
-from robustreg.tables.options import ReadOptions
 from robustreg.tables.table import check_width
 
 _TRUTH = {"false": 0.0, "true": 1.0}  # a boolean's value, should it have been written as text
+_INFINITE = {"inf", "-inf"}  # gaps, as they are in a column of floats
 
 
-def meaning(cell: Any, options: ReadOptions, as_level: bool = False) -> float | str:
-    """The cell's number, NaN for a gap, or else its level."""
-    if (text := fold(cell)) in MISSING or text in map(fold, options.missing):
-        return math.nan
-    if isinstance(cell, np.generic):
+def meaning(cell: Any, decimal: str | None = None, order: str | None = None) -> float | str:
+    """The cell's number, NaN for a gap, or else its level.
+
+    Without ``order``, a date such as 1/2/2030 is a level: only other cells could tell its month.
+    """
+    if isinstance(cell, np.number):
         cell = cell.item()
-    if isinstance(cell, float) and math.isinf(cell):
+    if (text := fold(cell)) in MISSING or text in _INFINITE:
         return math.nan
-    if as_level:
-        return tidy(cell)
-    number = _TRUTH.get(text, parse_value(cell, options.decimal or "."))
-    if number is None:
-        number = parse_date(cell, options.date_order or "dmy")
+    number = _TRUTH.get(text, parse_value(cell, decimal or "."))
+    if number is None and (order or not date_orders(cell)):
+        number = parse_date(cell, order or "dmy")
     return tidy(cell) if number is None else number
 
 
@@ -47,14 +46,13 @@ class CellEncoding(Encoding):
     """
 
     levels: list[tuple[int, str]] = field(default_factory=list)
-    options: ReadOptions = field(default_factory=ReadOptions)
 
     @classmethod
-    def by_cell(cls, frame: pd.DataFrame, options: ReadOptions | None = None) -> "CellEncoding":
+    def by_cell(cls, frame: pd.DataFrame) -> "CellEncoding":
         """The encoding with the levels that ``frame`` holds."""
         if frame.empty:
             raise InputError(f"X has shape {frame.shape}. Pass at least one row and one column.")
-        self, counts = cls(frame.columns, {}, [], options=options or ReadOptions()), {}
+        self, counts = cls(frame.columns, {}, []), {}
         for at, (label, series) in enumerate(frame.items()):
             numbers, texts = self._read(series)
             if levels := sorted(set(texts.values())):
@@ -98,19 +96,11 @@ class CellEncoding(Encoding):
 
     def _read(self, series: pd.Series) -> tuple[Array, dict[int, str]]:
         """Each row's number, and the levels by row."""
-        as_level = series.name in self.options.categorical
-        if series.dtype.kind in "biuf" and not as_level and not self.options.missing:
+        if series.dtype.kind in "biuf":
             numbers = series.to_numpy(np.float64, na_value=np.nan)
             return np.where(np.isfinite(numbers), numbers, np.nan), {}
-        seen: dict[str, float | str] = {}
-        numbers, texts = np.full(len(series), np.nan), {}
-        for row, cell in enumerate(cells_of(series)):
-            if not isinstance(cell, str):
-                found = meaning(cell, self.options, as_level)
-            elif (found := seen.get(cell)) is None:  # type: ignore[assignment]
-                found = seen[cell] = meaning(cell, self.options, as_level)
-            if isinstance(found, str):
-                texts[row] = found
-            else:
-                numbers[row] = found
-        return numbers, texts
+        cells = cells_of(series)
+        known = {text: meaning(text) for text in {cell for cell in cells if isinstance(cell, str)}}
+        found = [known[cell] if isinstance(cell, str) else meaning(cell) for cell in cells]
+        numbers = np.array([np.nan if isinstance(each, str) else each for each in found])
+        return numbers, {row: each for row, each in enumerate(found) if isinstance(each, str)}

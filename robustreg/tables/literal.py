@@ -1,0 +1,89 @@
+"""Reads a file for a certificate: no row decides how another is read.
+
+The ordinary reader judges titles, totals, decimal signs and kinds of column from all rows. Here
+every line below the header is a row, and what would need a guess is refused.
+"""
+
+import math
+from pathlib import Path
+
+import pandas as pd
+
+from robustreg.errors import InputError
+from robustreg.tables.cells import Row, date_orders, fold, parse_number, parse_truth, tidy
+from robustreg.tables.cellwise import meaning
+from robustreg.tables.grid import read_grid
+from robustreg.tables.header import letters
+from robustreg.tables.options import ReadOptions
+from robustreg.tables.sheet import Sheet, distinct_names
+from robustreg.tables.text import is_guess
+from robustreg.tables.workbook import HEADER_ROWS
+
+
+def read_literally(path: Path, column: str, options: ReadOptions) -> Sheet:
+    """The rows below the first line that names ``column``."""
+
+    def is_header(row: Row) -> bool:
+        return bool(options.no_header) or letters(column) in map(letters, row)
+
+    grid = read_grid(path, options, is_header)
+    if is_guess(grid.encoding) and not options.encoding:
+        raise InputError(f"is not UTF-8. Name its encoding, perhaps --encoding {grid.encoding}.")
+    body = [pair for pair in zip(grid.lines, grid.rows, strict=True) if any(map(tidy, pair[1]))]
+    if not body:
+        raise InputError("is empty. Pass a table with a header and rows.")
+    if options.no_header and not grid.has_names:
+        header: Row = [str(number + 1) for number in range(len(body[0][1]))]
+    else:
+        start = next((at for at, (_, row) in enumerate(body[:HEADER_ROWS]) if is_header(row)), 0)
+        header, body = body[start][1], body[start + 1 :]
+    if not body:
+        raise InputError("has no rows below its header.")
+    for line, row in body:
+        if any(map(tidy, row[len(header) :])):
+            raise InputError(
+                f"line {line} has {len(row)} cells, but the header has {len(header)}. Put quotes "
+                "around values that hold the delimiter, or pass --delimiter."
+            )
+    rows = [(row + [""] * len(header))[: len(header)] for _, row in body]
+    lines, names = [line for line, _ in body], distinct_names(header)
+    manner = grid.delimiter, grid.encoding, grid.notes
+    return Sheet(header, names, rows, lines, *manner, categorical=grid.categorical)
+
+
+def literal_column(sheet: Sheet, at: int, options: ReadOptions, kind: str = "") -> pd.Series:
+    """Numbers, NaN and levels. ``kind`` may fix it as categorical, numeric or the response."""
+    gaps = {fold(cell) for cell in options.missing}
+    gaps_by_value = {meaning(cell, options.decimal) for cell in options.missing}
+
+    def read(line: int, cell: object) -> float | str:
+        value = meaning(cell, options.decimal, options.date_order)
+        if value != value or fold(cell) in gaps or value in gaps_by_value:
+            return math.nan
+        if kind == "categorical":  # marked, or it would be taken for a number again
+            return f"level {value if isinstance(value, float) else tidy(cell)}"
+        where = f"line {line}, column {sheet.names[at]!r}: {tidy(cell)!r}"
+        if flag := _needed_flag(cell, options):
+            raise InputError(f"{where} can be read in two ways. Pass {flag}.")
+        if kind == "response" and isinstance(value, str):
+            if (truth := parse_truth(cell)) is None:
+                raise InputError(f"{where} is no number. Correct it, or pass it to --missing.")
+            return truth
+        return math.nan if kind == "numeric" and isinstance(value, str) else value
+
+    seen: dict[tuple[type, object], float | str] = {}
+    for line, row in zip(sheet.lines, sheet.rows, strict=True):
+        if (key := (type(row[at]), row[at])) not in seen:
+            seen[key] = read(line, row[at])
+    return pd.Series([seen[type(row[at]), row[at]] for row in sheet.rows])
+
+
+def _needed_flag(cell: object, options: ReadOptions) -> str | None:
+    if not isinstance(cell, str):
+        return None
+    number = parse_number(cell) if "," in cell and not options.decimal else None
+    if number and number.with_comma is not None:
+        return "--decimal . or --decimal ,"
+    if date_orders(cell) and not options.date_order:
+        return "--date-order dmy or --date-order mdy"
+    return None
