@@ -34,7 +34,7 @@ out_file_option = click.option(
 _READING: dict[str, dict[str, Any]] = {
     "no_header": {
         "default": None,
-        "help": "The first row is data, and the columns are 1, 2, 3; or it is surely the header.",
+        "help": "Whether the first row is data. The columns are then called 1, 2, 3.",
     },
     "sheet": {"metavar": "NAME", "help": "The sheet of a workbook."},
     "encoding": {"metavar": "NAME", "help": "Such as cp1252, where the guess is wrong."},

@@ -104,7 +104,7 @@ class Encoding:
                 raise InputError(f"{where}: {error}. Correct it, or make it a gap.") from None
             if len(rows := np.nonzero(np.isinf(blocks[-1]))[0]):
                 raise InputError(f"{where}: row {rows[0]} is infinite. Make it NaN, or drop it.")
-        return np.hstack(blocks)
+        return np.vstack([block.T for block in blocks]).T  # copies whole columns, which is quicker
 
     def encode(self, frame: pd.DataFrame, what: str = "X") -> Array:
         """The encoded rows, all finite."""

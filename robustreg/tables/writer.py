@@ -152,7 +152,7 @@ def _without_words(rows: list[Row], like: Table) -> tuple[list[Row], list[str]]:
 def _number_formats(sheet: Sheet, count: int, is_copy: bool) -> Formats:
     """Each cell's own format or, for new rows, the usual one of its column."""
     known = sheet.worksheet.number_formats() if sheet.worksheet else {}
-    formats = {}
+    formats: Formats = {}
     for at, place in enumerate(sheet.places):
         codes = [known.get((line, place)) for line in sheet.lines]
         codes = codes if is_copy else [Counter(codes).most_common(1)[0][0]] * count
