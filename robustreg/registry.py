@@ -36,7 +36,10 @@ _SHORT_DIGEST = 12  # hex digits: enough to tell a user's files apart
 
 @dataclass(frozen=True)
 class Component:
-    """A registered class, with its package's ``version`` or a digest of its file's ``source``."""
+    """A registered class, with its package's ``version`` or a digest of its file's ``source``.
+
+    One that ``gives_way`` is hidden by any other of its name. So a new built-in breaks no plugin.
+    """
 
     kind: str
     name: str
@@ -44,6 +47,7 @@ class Component:
     package: str
     version: str = ""
     source: str = ""
+    gives_way: bool = False
 
     @property
     def is_installed(self) -> bool:
@@ -108,12 +112,12 @@ class Registry:
 
     def components(self, kind: str | None = None) -> list[Component]:
         """All components of ``kind``, a name claimed twice appearing twice."""
-        found = [claim for claims in self._claims.values() for claim in claims]
+        found = [claim for claims in self._claims.values() for claim in _standing(claims)]
         return [component for component in found if kind in (None, component.kind)]
 
     def find(self, kind: str, name: str, also: Iterable[str] = ()) -> Component:
         """The one component of that name. ``also`` are further names to suggest."""
-        claims = self._claims.get((kind, name), [])
+        claims = _standing(self._claims.get((kind, name), []))
         if len(claims) == 1:
             return claims[0]
         if claims:
@@ -125,6 +129,11 @@ class Registry:
         known = [*(component.name for component in self.components(kind)), *also]
         message = f"There is no {kind} {name!r}. {suggest(str(name), known)}"
         raise InputError(" ".join([message, *self.problems]))
+
+    def hidden_by(self, component: Component) -> list[Component]:
+        """Those of its name that gave way to it."""
+        claims = self._claims[component.kind, component.name]
+        return [claim for claim in claims if claim.cls is not component.cls]
 
     def load_entry_points(self) -> None:
         """Add the installed plugins that are not added yet.
@@ -181,13 +190,14 @@ class Registry:
         for hook, caller in vars(manager.hook).items():
             if hook not in hooks and not all(impl.optionalhook for impl in caller.get_hookimpls()):
                 raise InputError(f"there is no hook {hook!r}. {suggest(hook, hooks)}")
-        found = []
+        found, reserved = [], getattr(plugin, "robustreg_reserved_names", None)
         for hook, kind in hooks.items():
             for classes in getattr(manager.hook, hook)():
                 if not isinstance(classes, Mapping):
                     raise InputError(f"{hook} must return a dict such as {{'name': Class}}.")
-                origin = package, version, source
-                found += [Component(kind, *item, *origin) for item in classes.items()]
+                for key, cls in classes.items():
+                    gives_way = reserved is not None and key not in reserved[kind]
+                    found.append(Component(kind, key, cls, package, version, source, gives_way))
         if not found:
             raise InputError(
                 "it offers no components. Mark a hook such as robustreg_defenses with "
@@ -205,11 +215,12 @@ class Registry:
         component = Component(kind, name, cls, DIRECT)
         _check(component)
         others = [claim for claim in self._claims.get((kind, name), []) if claim.package != DIRECT]
-        if any(claim.cls is not cls for claim in others):
+        firm = [claim for claim in others if not claim.gives_way]
+        if any(claim.cls is not cls for claim in firm):
             raise InputError(
-                f"The {kind} name {name!r} belongs to {others[0].package}. Choose another."
+                f"The {kind} name {name!r} belongs to {firm[0].package}. Choose another."
             )
-        self._claims[kind, name] = others or [component]
+        self._claims[kind, name] = others if firm else [*others, component]
 
     def _add(self, components: list[Component]) -> None:
         for component in components:
@@ -218,8 +229,8 @@ class Registry:
             claims = self._claims.setdefault((component.kind, component.name), [])
             if all(claim.cls is not component.cls for claim in claims):
                 claims.append(component)
-                if len(claims) > 1:
-                    self.problems.append(_clash(claims))
+                if len(standing := _standing(claims)) > 1 and component in standing:
+                    self.problems.append(_clash(standing))
 
 
 _DEFAULT = Registry()
@@ -252,6 +263,10 @@ def _check(component: Component) -> None:
         raise InputError(f"{kind} {name!r} must be a robustreg.{kind.title()} class, not {cls!r}.")
     if missing := sorted(getattr(cls, "__abstractmethods__", ())):
         raise InputError(f"{kind} {name!r} lacks the method {', '.join(missing)}.")
+
+
+def _standing(claims: list[Component]) -> list[Component]:
+    return [claim for claim in claims if not claim.gives_way] or claims
 
 
 def _clash(claims: list[Component]) -> str:

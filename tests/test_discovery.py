@@ -8,9 +8,13 @@ import sys
 from pathlib import Path
 
 import pytest
+from sklearn.dummy import DummyRegressor
 
+import robustreg
 from robustreg import listing, registry
-from support import COMMAND, cli
+from robustreg.suite.spec import read_suite
+from robustreg_builtin import robustreg_reserved_names
+from support import COMMAND, ROOT, cli, write_suite
 
 LOOK_UP = 'Trim = type(robustreg.make_defense("trim"))\n'
 MINE = '''class Mine(Trim):
@@ -75,6 +79,21 @@ def test_the_cached_list_is_dropped_when_anything_behind_it_changes(site, monkey
     assert listing._read() == components and "mine" in [each["name"] for each in components]
     change(monkeypatch)
     assert listing._read() is None
+
+
+def test_a_plugin_keeps_a_name_that_a_later_built_in_has_too(site):
+    released = json.loads((ROOT / "tests/released.json").read_text())["components"]
+    reserved = robustreg_reserved_names.items()
+    assert {f"{kind} {name}" for kind, names in reserved for name in names} == set(released)
+    install("aaa", {"aaa.py": f"import robustreg\n{LOOK_UP}{MINE}".replace('"mine"', '"mm"')})
+    assert type(robustreg.make_defense("mm")).__name__ == "Mine"
+    assert not registry.default_registry().problems
+    notes = read_suite(write_suite(defenses='"mm", "trim"')).notes
+    assert notes == ["The defense 'mm' is that of aaa, not that of robustreg."]
+    robustreg.register(DummyRegressor, "forest")
+    assert isinstance(robustreg.make_model("forest"), DummyRegressor)
+    with pytest.raises(robustreg.InputError, match="belongs to robustreg"):
+        robustreg.register(DummyRegressor, "ridge")
 
 
 def test_help_and_a_second_list_import_no_numerical_library():

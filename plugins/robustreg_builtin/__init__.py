@@ -9,6 +9,35 @@ from robustreg_builtin.datasets import DATASETS
 from robustreg_builtin.defenses import DEFENSES
 from robustreg_builtin.models import MODELS
 
+# The names of release 0.1.0. Any other gives way to a plugin that has it: that may be the older.
+robustreg_reserved_names = {
+    "model": ["ols", "ridge", "lasso", "enet"],
+    "attack": ["none", "bgd", "optp", "statp", "invflip", "bflip", "flip", "hijack"],
+    "defense": [
+        "none",
+        "trim",
+        "huber",
+        "ransac",
+        "chen",
+        "roni",
+        "itrim",
+        "lts",
+        "sever",
+        "proda",
+        "sieve",
+    ],
+    "dataset": [
+        "health",
+        "loan",
+        "house",
+        "contagio",
+        "house-authors",
+        "health-authors",
+        "csv",
+        "synthetic",
+    ],
+}
+
 
 @hookimpl
 def robustreg_models() -> dict[str, type]:

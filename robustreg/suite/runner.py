@@ -99,6 +99,8 @@ def _prepared(suite: Suite, options: Options) -> Iterator[tuple[Plan, Backend]]:
     """The plan and its backend. All that can be bad input shows here, before a file is written."""
     if options.jobs is not None and options.jobs < 1:
         raise InputError(f"jobs must be 1 or more, not {options.jobs}. Leave it out for all cores.")
+    for note in suite.notes:
+        options.say(note)
     fingerprints = fingerprints_of(suite)
     installed = [component for component in fingerprints if component.is_installed]
     packages = {component.package for component in installed}

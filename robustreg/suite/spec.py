@@ -3,7 +3,7 @@
 import math
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -82,6 +82,7 @@ class Suite:
     experiments: list[Experiment]
     claims: list[dict[str, Any]]
     files: list[PluginFile]
+    notes: list[str] = field(default_factory=list)
 
     def entries(self, *kinds: str) -> list[Entry]:
         found = [e for each in self.experiments for kind in kinds for e in each.entries[kind]]
@@ -156,7 +157,14 @@ def parse_suite(text: str, path: Path, registry: Registry | None = None) -> Suit
     for number, claim in enumerate(keys.claim):
         _check_claim(claim, experiments, top.at("claim", number))
     claims = [claim.model_dump() for claim in keys.claim]
-    return Suite(path.stem, text, keys.seed, keys.time_limit, experiments, claims, files)
+    suite = Suite(path.stem, text, keys.seed, keys.time_limit, experiments, claims, files)
+    used = dict.fromkeys(entry.component for entry in suite.entries(*ENTRY_KEYS))
+    suite.notes.extend(
+        f"The {ours.kind} {ours.name!r} is that of {ours.package}, not that of {hidden.package}."
+        for ours in filter(None, used)
+        for hidden in registry.hidden_by(ours)
+    )
+    return suite
 
 
 def _entries(
