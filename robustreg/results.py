@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from robustreg.kinds import KINDS
+
 # Each column of results.csv, in order, with its meaning. A missing number is NaN, missing text "".
 COLUMNS = {
     "experiment": "name of the experiment",
@@ -38,7 +40,7 @@ COLUMNS = {
     "rejected_share": "share of the training rows that the defense did not keep",
     "precision": "share of the rejected rows that were poison",
     "recall": "share of the poison that was rejected",
-    "attack_info": "what the attack reported, such as OptP's configuration (JSON)",
+    "attack_info": "what the attack reported, such as the configuration that it chose (JSON)",
     "defense_info": "what the defense reported (JSON)",
     "clean_quantiles": "QUANTILES of the clean fit's test predictions, in original units (JSON)",
     "change_quantiles": "QUANTILES of the absolute change in those predictions (JSON)",
@@ -58,7 +60,7 @@ COLUMNS = {
 QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9)
 
 
-_TEXT = [*list(COLUMNS)[:5], "status", "reason", "knowledge", "made_for"]
+_TEXT = ["experiment", *KINDS, "status", "reason", "knowledge", "made_for"]
 _TEXT += [name for name in COLUMNS if name.endswith(("_name", "_params"))]
 _JSON = [name for name in COLUMNS if name.endswith(("_info", "_quantiles", "_shares", "versions"))]
 _WHOLE = ["run", "n_train", "n_poison", "n_trusted", "questions", "questions_asked"]
@@ -71,6 +73,7 @@ _DEFAULTS = {"clip": False, "singular": False, "questions": 0}
 class Results:
     """A finished or interrupted run.
 
+    ``versions`` has each package's version or, where trials differ, all of them in one text.
     ``datasets`` describes each data set of each experiment. ``claims`` are the suite file's
     published figures to compare with. ``screening`` is an audit's view of the rows as they came.
     ``tracebacks`` maps a failed trial's ``reason`` to its traceback. ``pending`` counts the

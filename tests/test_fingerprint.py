@@ -1,14 +1,17 @@
 """An edit changes the fingerprint of each component that it could affect, and of no other."""
 
 import importlib
+import re
 import sys
 from pathlib import Path
 
 import pytest
 
-from robustreg.registry import Registry
+import robustreg
+from robustreg.registry import Registry, default_registry
 from robustreg.suite.fingerprint import fingerprint
 from robustreg.suite.source import Sources
+from support import small
 
 HEAD = """
 import robustreg
@@ -126,6 +129,30 @@ def test_an_edit_of_a_package(changed, old, expected):
 def test_where_the_source_hides_what_is_used_all_of_it_counts(changed, a):
     text = f"{HEAD}\ndef hidden():\n    return 'hidden!'\n{a}\nclass B(Base): ...\n{HOOK}"
     assert "a" in changed({"file.py": text}, "hidden!", "")
+
+
+@pytest.mark.parametrize(("attack", "defense"), [("optp", "sieve"), ("statp", "ransac")])
+def test_the_source_found_holds_every_built_in_function_that_runs(attack, defense):
+    data, called = small(rows=40), set()
+
+    def note(frame, event, argument):
+        module = frame.f_globals.get("__name__", "")
+        if event == "call" and module.startswith("robustreg_builtin"):
+            called.add((module, frame.f_code.co_qualname.partition(".")[0]))
+
+    sys.setprofile(note)
+    try:
+        robustreg.poison(data.X, data.y, attack, random_state=0)
+        robustreg.RobustRegressor(defense).fit(data.X, data.y)
+    finally:
+        sys.setprofile(None)
+    names = {"attack": attack, "defense": defense, "model": "ridge"}
+    classes = [default_registry().find(*name).cls for name in names.items()]
+    used = Sources().used_by([(c.__module__, c.__name__) for c in classes], {"robustreg_builtin"})
+    written = {(module, name) for module, name in called if not name.startswith(("<", "__"))}
+    assert len(written) > 10 and "robustreg_builtin.defenses.chen" not in used
+    for module, name in written:
+        assert re.search(rf"(def|class) {name}\b", "\n".join(used[module])), (module, name)
 
 
 def test_a_notebook_class_is_the_same_in_a_new_cell_until_it_is_edited():

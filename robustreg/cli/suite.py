@@ -21,9 +21,8 @@ def command(source: str, out: Path | None, dry_run: bool, **flags: Any) -> None:
     """Run a suite of experiments, or go on with one that was stopped.
 
     FILE is a TOML file. NAME is a shipped suite, such as quick, paper, leaderboard or
-    leaderboard-quick.
+    leaderboard-quick. Where no such file exists, suites/NAME.toml is the shipped suite too.
     """
-    from robustreg.report import Reporter
     from robustreg.suite import runner
     from robustreg.suite.spec import read_suite
 
@@ -32,6 +31,9 @@ def command(source: str, out: Path | None, dry_run: bool, **flags: Any) -> None:
     if dry_run:
         click.echo(runner.dry_run(suite, options))
         return
+
+    from robustreg.report import Reporter
+
     reporter = Reporter()
     results = runner.run(suite, options, reporter.render)
     reporter.show()

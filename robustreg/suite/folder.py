@@ -8,12 +8,13 @@ from filelock import FileLock, Timeout
 
 from robustreg.errors import InputError
 from robustreg.output import atomic
-from robustreg.results import COLUMNS, Results
+from robustreg.results import Results
 from robustreg.suite.store import FILE, ForeignStore, Store, has_locks, open_store
 
 Render = Callable[[Results], dict[str, bytes]]
 _LOCK = ".robustreg.lock"
-_HEADER = ",".join(list(COLUMNS)[:9]).encode()  # how results.csv begins, in every release
+# How results.csv begins, in every release.
+_HEADER = b"experiment,dataset,model,attack,defense,rate,run,status,reason"
 _HEADER_BYTES = 1000  # ample for it; another's file may have no line end at all
 
 
