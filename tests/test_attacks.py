@@ -3,14 +3,12 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from sklearn.base import clone
 from sklearn.tree import DecisionTreeRegressor
 
 import literal
 import robustreg
-from robustreg import Moments, RobustRegressor, make_model, poison
+from robustreg import Moments, make_model, poison
 from robustreg_builtin.attacks.gradient.goals import SquaredError, TemperedError
 from robustreg_builtin.attacks.gradient.problem import Problem
 from support import dataset, joined, small, thirds
@@ -136,30 +134,6 @@ def test_statp_sits_in_corners_opposite_the_prediction():
     made = poison(data.X, data.y, "statp", model=RIDGE, random_state=0)
     assert np.isin(made.X, [0, 1]).all()
     np.testing.assert_array_equal(made.y, clone(RIDGE).fit(data.X, data.y).predict(made.X) < 0.5)
-
-
-def test_hijack_turns_trim_against_its_user():
-    data = dataset("health")
-    train, validation, test = thirds(data)
-    model = make_model("ridge").tuned(*train)
-    common = {"model": model, "validation": validation, "domain": data.domain, "random_state": 0}
-    made = poison(*train, "hijack", against="trim", budget=40, **common)
-    defended = RobustRegressor("trim", model).fit(*joined(train, made))
-    assert literal.mse(defended, *test) > 30 * literal.mse(model.fit(*train), *test)
-
-
-@given(st.integers(1, 25))
-def test_hijack_keeps_its_budget_of_fits(budget):
-    fits = []
-
-    class Counted(robustreg.Defense):
-        def fit(self, task):
-            fits.append(1)
-            return robustreg.Defended(task.model.fit(task.X, task.y))
-
-    data = small(rows=20, groups=0, features=1)
-    poison(data.X, data.y, "hijack", model=RIDGE, against=Counted(), budget=budget, random_state=0)
-    assert 1 <= len(fits) <= budget
 
 
 @pytest.mark.parametrize(

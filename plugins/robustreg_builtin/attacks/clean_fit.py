@@ -36,18 +36,18 @@ class CleanFit:
     """
 
     def __init__(self, task: AttackTask) -> None:
-        self._task, self._moments = task, Moments.of(task.X, task.y)
+        self._task, self.moments = task, Moments.of(task.X, task.y)
         self.linear: GradientModel
         if isinstance(task.model, GradientModel):
             self.linear = task.model
-            self._predictor = self.linear_fit = self.linear.fit_moments(self._moments)
+            self._predictor = self.linear_fit = self.linear.fit_moments(self.moments)
         else:
             self.linear = Ridge().tuned(task.X, task.y)
-            self.linear_fit = self.linear.fit_moments(self._moments)
+            self.linear_fit = self.linear.fit_moments(self.moments)
             self._predictor = clone(task.model).fit(task.X.copy(), task.y.copy())
         self.is_linear = hasattr(self._predictor, "coef_")
         self.surrogate = Surrogate(task)
-        self.x_mean, self.y_median = self._moments.x_mean, float(np.median(task.y))
+        self.x_mean, self.y_median = self.moments.x_mean, float(np.median(task.y))
         self.y_range = task.domain.y_upper - task.domain.y_lower
         self.fit_axis = width = task.X.shape[1]
         self.n_axes = width + 1 + min(_COMPONENTS, width)
@@ -97,7 +97,7 @@ class CleanFit:
         domain, width = self._task.domain, self.fit_axis
         span = np.where(domain.upper > domain.lower, domain.upper - domain.lower, 1.0)
         top = [max(width - _COMPONENTS, 0), width - 1]
-        components = eigh(self._moments.xx / np.outer(span, span), subset_by_index=top)[1]
+        components = eigh(self.moments.xx / np.outer(span, span), subset_by_index=top)[1]
         return self._task.X @ np.column_stack([self.linear_fit.coef_, components / span[:, None]])
 
     def _along(self, axis: int) -> Array:

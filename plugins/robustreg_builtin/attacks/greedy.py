@@ -40,14 +40,14 @@ class GreedyPoison(CleanFitAttack):
         return Poison(*domain.project(surrogate.sites[sites], responses[choices, sites]))
 
 
-# No one surrogate is the best on most tables: the best of these does a tenth more harm than any.
+# Which surrogate does most harm differs from table to table.
 _SETTINGS = [
-    GreedyPoison("leaves", 0.7),
+    GreedyPoison("leaves squared", 0.6),
     GreedyPoison("laplace", 0.3),
+    GreedyPoison("leaves", 0.7),
     GreedyPoison("leaves squared", 1.0),
     GreedyPoison("leaves squared", 0.3),
     GreedyPoison("laplace", 1.0),
-    GreedyPoison("leaves", 0.2),
 ]
 
 

@@ -2,7 +2,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robustreg import AttackTask, Moments, Poison
+from robustreg import AttackTask, Poison
 from robustreg_builtin.attacks.clean_fit import CleanFit, CleanFitAttack
 from robustreg_builtin.attacks.flipping import far_end
 
@@ -16,7 +16,7 @@ class StatP(CleanFitAttack):
     """
 
     def poison_from(self, task: AttackTask, fit: CleanFit) -> Poison:
-        domain, moments = task.domain, Moments.of(task.X, task.y)
+        domain, moments = task.domain, fit.moments
         draws = task.rng.multivariate_normal(
             moments.x_mean, moments.xx / moments.n, task.n_poison, "ignore", method="eigh"
         )

@@ -58,13 +58,12 @@ class Surrogate:
     def _leaves(self) -> Array:
         """The share of trees, each grown on random spikes, in which two rows share a leaf."""
         rows = self._rows.astype(np.float32)
-        training = rows[len(self.sites) :]
         leaves = np.empty((len(rows), _TREES), dtype=np.intp)
         for index in range(_TREES):
-            spikes = self._rng.random(len(training)) < _SPIKE_SHARE
-            response = spikes + _JITTER * self._rng.random(len(training))
+            spikes = self._rng.random(len(rows)) < _SPIKE_SHARE
+            response = spikes + _JITTER * self._rng.random(len(rows))
             tree = DecisionTreeRegressor(min_samples_leaf=_LEAF_ROWS, random_state=index)
-            leaves[:, index] = tree.fit(training, response).apply(rows) * _TREES + index
+            leaves[:, index] = tree.fit(rows, response).apply(rows) * _TREES + index
         starts = np.arange(0, leaves.size + 1, _TREES)
         member = csr_array((np.ones(leaves.size), leaves.ravel(), starts))
         return (member @ member.T).toarray() / _TREES

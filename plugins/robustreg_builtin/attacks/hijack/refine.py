@@ -43,7 +43,7 @@ class Refiner:
 
     def __init__(self, task: AttackTask, fit: CleanFit) -> None:
         self._task, self._model, self._rng = task, fit.linear, task.rng
-        self._space, self._clean = Space(task.domain), Moments.of(task.X, task.y)
+        self._space, self._clean = Space(task.domain), fit.moments
         self._objective = TemperedError(
             task.X_val, task.y_val, self._clean, fit.y_range or 1.0, TEMPER
         )
