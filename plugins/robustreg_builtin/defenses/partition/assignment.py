@@ -14,9 +14,10 @@ Hashes = NDArray[np.uint64]
 
 # The share of the parts that the assumed poison can reach. More parts narrow the interval in ranks,
 # and make each part's fit worse. An eighth certifies the most, unless parts get small.
-_BEST_REACH, _SMALL_PART = 1 / 8, 14
+_BEST_REACH, _SMALL_PART = 1 / 8, 12
 _MOST_REACH, _SMALLEST_PART = 1 / 4, 4
-_COUNTS_PER_DOUBLING = 2  # few, so that a few rows more or less seldom change the count
+# Few enough that poison seldom changes the count, and so close that covering two costs little.
+_COUNTS_PER_DOUBLING = 8
 
 
 def part_count(rows: int, rate: float) -> int:
