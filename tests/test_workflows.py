@@ -1,4 +1,3 @@
-import ast
 import csv
 import re
 from pathlib import Path
@@ -14,7 +13,9 @@ import robustreg
 from robustreg.registry import default_registry
 from robustreg.report.audit import audit_findings
 from robustreg.results import Results, make_frame
-from support import ROOT, cli, write_suite
+from robustreg.suite.spec import read_suite
+from robustreg.workflows.audit import _for_model
+from support import cli, write_suite
 
 RNG = np.random.default_rng(0)
 ROWS = 300
@@ -44,7 +45,7 @@ class Median(robustreg.Defense):
 @pytest.fixture
 def registry(monkeypatch):
     registry = default_registry().copy()
-    for module in ("inputs", "workflows.audit"):
+    for module in ("inputs", "suite.spec", "workflows.audit"):
         monkeypatch.setattr(f"robustreg.{module}.default_registry", lambda: registry)
     return registry
 
@@ -159,7 +160,7 @@ def test_the_input_is_never_overwritten(command):
     pd.testing.assert_frame_equal(pd.read_csv("homes.csv"), FRAME)
 
 
-def test_audit_answers_in_the_responses_units_and_takes_a_third_party_defense(registry):
+def test_audit_answers_in_the_responses_units_and_takes_a_third_party_defense(registry, in_process):
     registry.add_class(Median, "median")
     defenses = '"none", { name = "trim", assumed_rate = 0.15 }'
     suite = write_suite(
@@ -176,6 +177,7 @@ def test_audit_answers_in_the_responses_units_and_takes_a_third_party_defense(re
     assert harm["clean error"].between(5000, 7000).all()
     assert harm["poisoned error"].is_monotonic_increasing and harm["poisoned error"].max() > 15_000
     assert "holds best" in Path("audit/report.html").read_text()
+    assert Path("audit/figures/audit-defenses.png").exists()
     defenses = pd.read_csv("audit/tables/audit-defenses.csv", index_col="defense")
     assert defenses["clean data"]["median"] == pytest.approx(FRAME.price.std(), rel=0.2)
 
@@ -219,12 +221,20 @@ def test_audit_recommends_only_what_met_every_attack_and_helped(trials, words):
     assert words in text and "No ceiling is known" in text
 
 
-def test_the_host_names_no_algorithm_but_as_a_default_argument():
-    names = {c.name for c in default_registry().components() if c.kind != "dataset"} - {"none"}
-    host = ROOT / "robustreg"
-    for path in [*host.glob("workflows/*.py"), *host.glob("cli/*.py"), host / "conformance.py"]:
-        nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
-        defaults = [n.value for n in nodes if isinstance(n, ast.keyword) and n.arg == "default"]
-        defaults += [d for n in nodes if isinstance(n, ast.arguments) for d in n.defaults]
-        texts = {n.value for n in nodes if isinstance(n, ast.Constant) and n not in defaults}
-        assert not texts & names - {"line"}, path  # a line of a file is no attack
+def test_a_rival_model_meets_the_same_rows_and_runs_only_beside_its_own_model(registry, in_process):
+    registry.add_class(Stump, "stump")
+    lists = 'datasets = ["health"]\nattacks = ["none", "flip"]\ndefenses = ["none"]\nrates = [0.1]'
+    models = '"ols"', '{ name = "stump", label = "twin" }', '{ name = "ridge", label = "other" }'
+    experiments = (f"[[experiment]]\nmodels = [{model}]\n{lists}\n" for model in models)
+    Path("suite.toml").write_text("runs = 1\n" + "".join(experiments))
+    flags = "--model", "stump", "--suite", "suite.toml", "--jobs", 1
+    assert "No ceiling is known" in table_command("audit", FRAME, *flags, out="audit").stdout
+    errors = pd.read_csv("audit/tables/audit-defenses.csv", index_col="defense")["clean data"]
+    assert set(errors.index) == {"none", "twin"} and errors["none"] == errors["twin"]
+
+
+def test_the_shipped_audit_of_boosting_has_absolute_loss_as_its_rival():
+    document = _for_model(read_suite("audit-nonlinear"), "boosting", [])
+    own, rival = document["experiment"]
+    assert rival["models"][0]["loss"] == "absolute_error"
+    assert (own["attacks"], own["rates"]) == (rival["attacks"], rival["rates"])

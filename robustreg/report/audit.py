@@ -16,6 +16,7 @@ from robustreg.report.frames import (
     undefended,
     worst_case,
 )
+from robustreg.report.plots import Line, Lines, Plot
 from robustreg.report.table import (
     BEST,
     Cell,
@@ -119,8 +120,8 @@ def _harm_findings(audit: _Audit) -> list[str]:
         return [achieved, f"No ceiling {cause}: a longer or cleverer attack may do more harm."]
     return [
         achieved,
-        f"With {rate_text(rate)} planted, the worst error on the validation rows is at least "
-        f"{audit.amount(trials.validation_mse)}, which an attack achieved, and at most "
+        f"With {rate_text(rate)} planted, the worst undefended error on the validation rows is "
+        f"at least {audit.amount(trials.validation_mse)}, which an attack achieved, and at most "
         f"{audit.amount(trials.ceiling)}, which no rows within the table's ranges can exceed.",
     ]
 
@@ -171,6 +172,29 @@ def audit_tables(results: Results) -> list[ReportTable]:
     audit = _Audit(results)
     tables = [_harm(audit), _both_sides(audit), _defenses(audit), _suspects(results.screening)]
     return [table for table in tables if table.rows]
+
+
+def audit_plots(results: Results) -> list[Plot]:
+    audit = _Audit(results)
+
+    def line(label: str, column: str, clean: pd.Series, worst: dict[float, pd.DataFrame]) -> Line:
+        errors = [clean, *(trials[column] for trials in worst.values())]
+        return Line(label, [0.0, *worst], list(map(audit.rmse, errors)))
+
+    def plot(slug: str, title: str, caption: str, lines: list[Line]) -> Plot:
+        axes = "planted rows", f"error (RMSE) of {audit.dataset['target']}"
+        return Lines(slug, title, f"{audit.unit}. {caption}", *axes, lines, amounts=True)
+
+    plots = []
+    if lines := [line(each.name, "mse", each.clean.mse, each.worst) for each in audit.ranked]:
+        plots.append(plot("defenses", "Each defense under its worst attack", "Test rows.", lines))
+    if audit.harm and all(np.isfinite(trials.ceiling).all() for trials in audit.harm.values()):
+        sides = {"achieved": "validation_mse", "cannot be exceeded": "ceiling"}
+        clean = audit.plain.clean_validation_mse
+        lines = [line(label, column, clean, audit.harm) for label, column in sides.items()]
+        caption = "Validation rows, undefended. At each mark, the worst case lies between the two."
+        plots.append(plot("ceiling", "The worst case, from both sides", caption, lines))
+    return plots
 
 
 def _attacks(trials: pd.DataFrame) -> Cell:
@@ -236,4 +260,6 @@ def _suspects(screening: dict[str, Any]) -> ReportTable:
     rows = [[*words(line), *map(number_cell, values)] for line, *values in screening["examples"]]
     caption = "Lines of the file. A score is the residual in robust standard deviations."
     header = ["line", "response", "prediction", "score"]
-    return ReportTable("suspects", "The most suspect rows", caption, header, rows, 1)
+    return ReportTable(
+        "suspects", "The suspect rows farthest from the fit", caption, header, rows, 1
+    )

@@ -11,7 +11,7 @@ from robustreg.report import (
     studies,
     transfer,
 )
-from robustreg.report.audit import audit_findings, audit_tables
+from robustreg.report.audit import audit_findings, audit_plots, audit_tables
 from robustreg.report.claims import check, claim_tables
 from robustreg.report.findings import Finding, claims_finding, findings_of
 from robustreg.report.frames import PANEL, groups, planned, quick_to_slice, succeeded
@@ -58,7 +58,7 @@ def contents(results: Results) -> Contents:
     if results.screening:
         tables = [replace(table, essential=True) for table in audit_tables(results)]
         findings = audit_findings(results)
-        sections = [Section("audit", tables, comparisons.curves_of(ok, results.frame))]
+        sections = [Section("audit", tables, audit_plots(results))]
     else:
         findings, sections = _suite(results)
     runs = [studies.time_table(ok), studies.trouble_table(results.frame)]

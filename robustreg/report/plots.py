@@ -76,12 +76,13 @@ class Line:
 
 @dataclass(frozen=True, eq=False)
 class Lines(Plot):
-    """Ratios against counts or, with ``shares``, shares against shares."""
+    """Ratios against counts. With ``shares`` or ``amounts``, those against shares."""
 
     x_title: str
     y_title: str
     lines: list[Line]
     shares: bool = False
+    amounts: bool = False
 
 
 def style_at(place: int) -> Style:

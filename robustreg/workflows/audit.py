@@ -139,7 +139,8 @@ def _inline(**keys: Any) -> Any:
 
 def _summary(screening: Screening) -> dict[str, Any]:
     """What the report says about the rows as they came, as plain values."""
-    table, ranked = screening.table, screening.ranked
+    table = screening.table
+    ranked = sorted(screening.ranked, key=lambda at: -screening.deviations[at])
     rows = int(table.answered.sum())
     gross = int(np.sum(screening.deviations[ranked] > _GROSS))
     values = table.y, screening.predictions, screening.deviations

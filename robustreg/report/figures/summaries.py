@@ -91,16 +91,17 @@ def lines(plot: Lines) -> Figure:
         if line.intervals:
             low, high = np.transpose(line.intervals)
             axes.fill_between(line.x, low, high, color=style["color"], alpha=0.13, lw=0)
-    if plot.shares:
-        axes.set(xlim=(0, None), ylim=(0, 1))
+    if plot.shares or plot.amounts:
+        axes.set(xlim=(0, None), ylim=(0, 1 if plot.shares else None))
         axes.xaxis.set_major_formatter(lambda rate, _: rate_text(round(rate, 9)))
-        axes.yaxis.set_major_formatter(lambda share, _: percent(share))
+        axes.yaxis.set_major_formatter(lambda y, _: percent(y) if plot.shares else f"{y:,.10g}")
     else:
         axes.set_xticks(sorted({x for line in plot.lines for x in line.x}))
         ends = [end for line in plot.lines for interval in line.intervals for end in interval]
         _ratio_axis(axes, "y", [y for line in plot.lines for y in line.y], ends)
         axes.axhline(1, **CLEAN)
-    legend(axes, [short(line.label) for line in named], styles, loc="upper right")
+    corner = "upper left" if plot.amounts else "upper right"
+    legend(axes, [short(line.label) for line in named], styles, loc=corner)
     return figure
 
 
