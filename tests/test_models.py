@@ -57,6 +57,18 @@ def test_the_lasso_is_optimal_from_any_start(seed, rows, lam):
     assert (np.abs(pull) <= lam + 1e-7).all()
 
 
+@pytest.mark.parametrize("rows", [10, 25, 136])
+def test_the_lasso_is_optimal_with_far_more_columns_than_rows(rows):
+    data, rng, lam = dataset("house"), np.random.default_rng(0), 2e-4
+    for _ in range(20):
+        sample = rng.choice(len(data.y), rows, replace=False)
+        X, y = data.X[sample], data.y[sample]
+        fit = make_model("lasso", lam=lam).fit_moments(Moments.of(X, y))
+        pull, active = 2 * (y - fit.predict(X)) @ X / rows, fit.coef_ != 0
+        np.testing.assert_allclose(pull[active], lam * np.sign(fit.coef_[active]), atol=1e-8)
+        assert (np.abs(pull) <= lam + 1e-8).all()
+
+
 @given(st.integers(0, 999), st.integers(1, 28))
 def test_moments_can_be_added_and_removed(seed, cut):
     rng = np.random.default_rng(seed)

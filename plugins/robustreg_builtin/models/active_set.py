@@ -12,7 +12,7 @@ import numpy as np
 
 from robustreg_builtin.aliases import Array, Indices
 
-_DAMPING = 1e-10  # of the diagonal: keeps the Newton system solvable when columns are collinear
+_ROUNDS_PER_COLUMN = 20  # a guard against cycling, far above what a solve takes
 _ENTERING = 8  # coefficients at a time: most of a larger crowd would only leave again
 
 
@@ -49,22 +49,23 @@ def pivot(
     b: Array,
     l1: float,
     l2: float,
+    damping: float,
     tolerance: Array,
     w: Array,
     active: Indices,
-    rounds: int,
 ) -> tuple[Array, int, bool]:
     """Newton steps on ``w``, in place, with a Cholesky factor that follows the active set.
 
-    ``active`` lists all columns, those with a coefficient first. Gives the factor, how many are
-    active in the end, and whether ``w`` is optimal. No step raises the loss.
+    ``active`` lists all columns, those with a coefficient first. ``damping`` is the share of the
+    diagonal that is added to the factor: it shortens steps, and leaves the optimum where it is.
+    Gives the factor, how many are active in the end, and whether ``w`` is optimal.
     """
-    factor, signs, size = np.empty((len(w), len(w))), np.sign(w), 0
-    while size < len(w) and w[active[size]] != 0:
-        _append(factor, gram, l2, active, size)
-        size += 1
+    signs, size = np.sign(w), np.count_nonzero(w)
+    factor, diagonal = np.empty(gram.shape), np.diag(gram) * (1 + damping) + l2
+    if not _append(factor, gram, diagonal, active, 0, size):
+        return factor, 0, False
     pull, loss, crowd = _pull(gram, b, l2, w), np.inf, _ENTERING
-    for _ in range(rounds):
+    for _ in range(_ROUNDS_PER_COLUMN * len(w)):
         size = _newton(factor, active, size, signs, pull, l1, w)
         pull, last_loss, loss = _pull(gram, b, l2, w), loss, 0.0
         excess, optimal = np.zeros(len(w)), True
@@ -75,20 +76,16 @@ def pivot(
                 optimal = False
                 excess[j] = 0.0 if signs[j] else gap / tolerance[j]
         # One coefficient that enters alone always lowers the loss, down to rounding error.
-        if loss < last_loss:
-            crowd = _ENTERING
-        elif crowd > 1:
-            crowd = 1
-        else:
-            optimal = True
-        if optimal:
+        if optimal or (loss >= last_loss and crowd == 1):
             return factor, size, True
+        crowd, known = _ENTERING if loss < last_loss else 1, size
         for _ in range(crowd):
             j = excess.argmax()
             if excess[j] > 0:
                 active[size], signs[j], excess[j] = j, np.sign(pull[j]), 0.0
-                _append(factor, gram, l2, active, size)
                 size += 1
+        if not _append(factor, gram, diagonal, active, known, size):
+            return factor, 0, False
     return factor, size, False
 
 
@@ -124,12 +121,42 @@ def _newton(
 
 
 @_compiled
-def _append(factor: Array, gram: Array, l2: float, active: Indices, size: int) -> None:
-    """Give the factor a row for the column ``active[size]``."""
-    row, j = factor[size], active[size]
-    for i in range(size):
-        row[i] = (gram[j, active[i]] - _dot(factor[i], row, i)) / factor[i, i]
-    row[size] = np.sqrt(max(gram[j, j] + l2 - _dot(row, row, size), _DAMPING * gram[j, j]))
+def _append(
+    factor: Array, gram: Array, diagonal: Array, active: Indices, start: int, stop: int
+) -> bool:
+    """Give the factor its rows from ``start`` to ``stop``. False if the matrix is indefinite."""
+    done = 0
+    for i in range(start, stop):
+        if (i - start) % 4 == 0:
+            done = _begin_four_rows(factor, gram, active, i) if i + 4 <= stop else 0
+        row, column = factor[i], active[i]
+        for j in range(done, i):
+            row[j] = (gram[column, active[j]] - _dot(factor[j], row, j)) / factor[j, j]
+        remainder = diagonal[column] - _dot(row, row, i)
+        if not remainder > 0:
+            return False
+        row[i] = np.sqrt(remainder)
+    return True
+
+
+@_compiled
+def _begin_four_rows(factor: Array, gram: Array, active: Indices, first: int) -> int:
+    """Fill four rows as far as the column ``first``. Sharing each load nearly halves the time."""
+    a, b, c, d = factor[first], factor[first + 1], factor[first + 2], factor[first + 3]
+    for j in range(first):
+        row, products = factor[j], gram[active[j]]
+        sum_a = sum_b = sum_c = sum_d = 0.0
+        for k in range(j):
+            sum_a += row[k] * a[k]
+            sum_b += row[k] * b[k]
+            sum_c += row[k] * c[k]
+            sum_d += row[k] * d[k]
+        inverse = 1 / row[j]
+        a[j] = (products[active[first]] - sum_a) * inverse
+        b[j] = (products[active[first + 1]] - sum_b) * inverse
+        c[j] = (products[active[first + 2]] - sum_c) * inverse
+        d[j] = (products[active[first + 3]] - sum_d) * inverse
+    return first
 
 
 @_compiled

@@ -36,12 +36,19 @@ class Hessian:
         return solution
 
     def _substitute(self, vector: Array) -> Array:
+        if vector.ndim == 1:
+            return substitute(self.factor, vector)
         if vector.size < self.factor.size:
             return lapack.dpotrs(self.factor, vector, lower=1)[0]
         # For many columns, multiplying by the inverse factor is twice as quick as solving.
         inverse = lapack.dtrtri(self.factor, lower=1)[0]
         half = blas.dtrmm(1.0, inverse, vector, lower=1)
         return blas.dtrmm(1.0, inverse, half, lower=1, trans_a=1, overwrite_b=1)
+
+
+def substitute(factor: Array, vector: Array) -> Array:
+    """Solve with a lower Cholesky factor. For one vector this is twice as quick as ``dpotrs``."""
+    return blas.dtrsv(factor, blas.dtrsv(factor, vector, lower=1), lower=1, trans=1, overwrite_x=1)
 
 
 def varying_columns(moments: Moments) -> Indices:

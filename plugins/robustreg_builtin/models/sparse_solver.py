@@ -11,7 +11,9 @@ from robustreg_builtin.models.solvers import Hessian
 
 _KKT_TOLERANCE = 1e-10  # as a share of the strongest correlation with the response
 _SWEEPS = 15  # of coordinate descent: beyond these, the exact method settles signs more cheaply
-_ROUNDS_PER_COLUMN = 20  # a guard against cycling, far above what a solve takes
+# The first keeps collinear columns solvable. Moments that have had rows removed can be a little
+# indefinite, and need more.
+_DAMPINGS = (1e-11, 1e-8, 1e-5)
 
 
 def solve_lasso(
@@ -30,11 +32,13 @@ def solve_lasso(
     if start is not None:
         w[live] = start[live]
     active_set.descend(gram, b, l1, l2, live, w, _SWEEPS)
-    # Small coefficients come last: they are the likeliest to leave, and cost least to remove there.
-    active = np.argsort(-np.abs(w))
-    rounds = _ROUNDS_PER_COLUMN * len(b)
-    factor, size, optimal = active_set.pivot(gram, b, l1, l2, tolerance, w, active, rounds)
-    if not optimal:
+    for damping in _DAMPINGS:
+        # Small coefficients come last: they are the likeliest to leave, and are cheap to remove.
+        active = np.argsort(-np.abs(w))
+        factor, size, optimal = active_set.pivot(gram, b, l1, l2, damping, tolerance, w, active)
+        if optimal:
+            break
+    else:
         message = "The lasso did not converge. Try a larger lam."
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
     return w, Hessian(np.asfortranarray(factor[:size, :size]), active[:size])

@@ -1,1 +1,0 @@
-from robustreg_builtin.attacks.gradient.objectives import *  # noqa: F403
