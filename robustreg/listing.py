@@ -34,7 +34,8 @@ def listing() -> tuple[list[dict[str, Any]], list[str]]:
     from robustreg.registry import default_registry
 
     registry = default_registry()
-    components = json.loads(json.dumps(list(map(_describe, registry.components())), default=str))
+    described = [_describe(component) for component in registry.components()]
+    components = json.loads(json.dumps(described, default=str, skipkeys=True))
     if not is_loaded and not registry.problems:  # a plugin that failed gets another try
         with suppress(OSError):  # a cache that cannot be written only costs time
             _write(components, start)
