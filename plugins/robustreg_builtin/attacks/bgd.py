@@ -1,7 +1,8 @@
 from dataclasses import dataclass
 
 from robustreg import AttackTask, Poison
-from robustreg_builtin.attacks.gradient.base import Configuration, GradientAttack
+from robustreg_builtin.attacks.gradient.base import GradientAttack
+from robustreg_builtin.attacks.gradient.continuation import Configuration
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -9,4 +10,4 @@ class BGD(GradientAttack):
     """The paper's baseline gradient attack: InvFlip, x only, the training objective."""
 
     def poison(self, task: AttackTask) -> Poison:
-        return self.climb(task, [Configuration("invflip", "x", "train")])
+        return self._ascend(task, [Configuration("invflip", "x", "train")])

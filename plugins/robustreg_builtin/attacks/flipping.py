@@ -14,8 +14,8 @@ def far_end(y: Array, domain: Domain) -> Array:
 
 
 def random_rows(task: AttackTask) -> Rows:
-    """As many training rows as the poison may have."""
-    rows = task.rng.choice(len(task.y), task.n_poison, replace=task.n_poison > len(task.y))
+    """As many training rows as the poison may have. A larger budget extends a smaller one."""
+    rows = np.resize(task.rng.permutation(len(task.y)), task.n_poison)
     return task.X[rows], task.y[rows]
 
 

@@ -3,12 +3,24 @@ from itertools import product
 from typing import Literal
 
 from robustreg import AttackTask, Poison
-from robustreg_builtin.attacks.gradient.base import Configuration, GradientAttack
+from robustreg_builtin.attacks.gradient.base import GradientAttack
+from robustreg_builtin.attacks.gradient.continuation import Configuration
 
 
 @dataclass(frozen=True, kw_only=True)
 class OptP(GradientAttack):
-    """The paper's optimisation attack. Finds the best of its eight configurations by a race."""
+    """The paper's optimisation attack. Finds the best of its eight configurations.
+
+    Parameters
+    ----------
+    init : {"auto", "invflip", "bflip"}
+        The attack whose rows the poison starts as. ``"auto"`` tries both, and the direction in
+        which the ceiling is reached.
+    optimize : {"auto", "x", "xy"}
+        Whether the responses move too.
+    objective : {"auto", "train", "validation"}
+        The rows whose error is maximised.
+    """
 
     init: Literal["auto", "invflip", "bflip"] = "auto"
     optimize: Literal["auto", "x", "xy"] = "auto"
@@ -21,7 +33,10 @@ class OptP(GradientAttack):
             _choices(self.optimize, ("xy", "x")),
             _choices(self.objective, objectives),
         )
-        return self.climb(task, [Configuration(*setting) for setting in grid])
+        configurations = [Configuration(*setting) for setting in grid]
+        # The ceiling's direction is that of the validation MSE, with free responses.
+        is_like_ceiling = configurations[0][1:] == ("xy", "validation") and self.targets is None
+        return self._ascend(task, configurations, self.init == "auto" and is_like_ceiling)
 
 
 def _choices(setting: str, everything: tuple[str, ...]) -> tuple[str, ...]:

@@ -1,1 +1,1 @@
-"""The gradient framework: a bilevel problem, and two ways to climb it."""
+"""The gradient attacks: a bilevel problem for each kind of model, and the ways to ascend it."""

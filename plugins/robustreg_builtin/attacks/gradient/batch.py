@@ -1,17 +1,19 @@
-"""The default schedule: every step moves many rows, for the price of one refit."""
+"""The batch ascent: every step moves many rows, for the price of one refit."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from robustreg_builtin.aliases import Array, Indices, Rows
-from robustreg_builtin.attacks.gradient.problem import Gradient, Problem
+from robustreg_builtin.aliases import Indices, Rows
+from robustreg_builtin.attacks.gradient.bilevel import Bilevel, RowGradient
 from robustreg_builtin.attacks.gradient.space import Space
 
-_Move = tuple[Array, Array, Indices]
-_GROW, _SHRINK = 1.4, 0.6
+# A move's size is the share of a column's range that it slides, or of the choices that it switches.
+_FIRST_SIZE, _LEAST_SIZE = 0.3, 1e-3
+_NEW_ROWS_SIZE = 0.05  # the least after rows are added, since those have far to go
+_GROW, _SHRINK = 1.4, 0.6  # a size holds steady where three steps in five gain
+_WHOLE_ROWS = 0.3  # switching all of a row's choices disturbs the fit more, so fewer rows take part
 _SETBACK = 0.02  # a step may lose this share of the objective, which gets it off narrow ridges
-_PATIENCE, _PROGRESS = 45, 0.01  # the climb ends after this many steps with less than this gain
 
 
 class BatchAscent:
@@ -22,83 +24,80 @@ class BatchAscent:
     """
 
     def __init__(
-        self, problem: Problem, space: Space, start: Rows, move_y: bool, rng: np.random.Generator
+        self, problem: Bilevel, space: Space, start: Rows, move_y: bool, rng: np.random.Generator
     ) -> None:
-        self._problem, self._space, self._rng = problem, space, rng
+        self.problem, self._space, self._rng = problem, space, rng
         domain, numeric = space.domain, space.numeric
         self._lower = np.append(domain.lower[numeric], domain.y_lower)
         self._upper = np.append(domain.upper[numeric], domain.y_upper)
         self._span = self._upper - self._lower
         self._span[-1] *= move_y and not domain.y_binary
-        self._moves: list[Callable[[Gradient, float], _Move]] = []
+        self._moves: list[Callable[[RowGradient, float], Rows | None]] = []
         if self._span.any():
             self._moves.append(self._slide)
         if len(space.options):
             self._moves += [self._switch_scattered, self._switch_rows]
-        self._sizes = [0.3] * len(self._moves)
+        self._sizes = [_FIRST_SIZE] * len(self._moves)
         self.best = self._state = problem.state(*start)
-        self._levels = space.levels(start[0])
-        self._history = [self.best.value]
+        self.steps = 0
 
-    @property
-    def steps(self) -> int:
-        return len(self._history) - 1
+    def extend(self, rows: Rows) -> None:
+        """Go on from the best state, with these rows added to it."""
+        X, y = np.vstack([self.best.X, rows[0]]), np.append(self.best.y, rows[1])
+        self.best = self._state = self.problem.state(X, y, self.best)
+        self._sizes = [max(size, _NEW_ROWS_SIZE) for size in self._sizes]
 
     def run(self, steps: int) -> None:
-        """Climb on for at most ``steps`` refits. ``best`` is the highest state so far."""
+        """Take so many steps. ``best`` is the highest state so far."""
         gradient = None
-        for _ in range(steps):
-            if not self._moves or self._has_stalled():
-                return
-            gradient = gradient or self._problem.gradient(self._state)
-            turn = self.steps % len(self._moves)
-            X, y, levels = self._moves[turn](gradient, self._sizes[turn])
-            before, state = self._state.value, self._problem.state(X, y, self._state)
-            factor = _GROW if state.value > before else _SHRINK
-            self._sizes[turn] = min(max(self._sizes[turn] * factor, 1e-3), 1.0)
+        for _ in range(steps if self._moves else 0):
+            gradient = gradient or self.problem.gradient(self._state)
+            turn, self.steps = self.steps % len(self._moves), self.steps + 1
+            size = self._sizes[turn]
+            moved = self._moves[turn](gradient, size)
+            if moved is None:  # too small to change anything
+                self._sizes[turn] = min(size * _GROW, 1.0)
+                continue
+            before, state = self._state.value, self.problem.state(*moved, self._state)
+            size *= _GROW if state.value > before else _SHRINK
+            self._sizes[turn] = min(max(size, _LEAST_SIZE), 1.0)
             if state.value > before * (1 - _SETBACK):
-                self._state, self._levels, gradient = state, levels, None
+                self._state, gradient = state, None
             if state.value > self.best.value:
                 self.best = state
-            self._history.append(self.best.value)
 
-    def _has_stalled(self) -> bool:
-        history = self._history
-        return len(history) > _PATIENCE and history[-1] <= history[-_PATIENCE] * (1 + _PROGRESS)
-
-    def _slide(self, gradient: Gradient, size: float) -> _Move:
+    def _slide(self, gradient: RowGradient, size: float) -> Rows:
         numeric, X = self._space.numeric, self._state.X.copy()
-        point = np.column_stack([X[:, numeric], self._state.y])
-        slope = np.column_stack([gradient.of_columns(numeric), gradient.by_y]) * self._span
-        slope[np.where(slope > 0, point >= self._upper, point <= self._lower)] = 0.0
-        if not slope.any():  # a flat start, such as a lasso with no coefficient left
-            slope = self._rng.normal(size=slope.shape)
-        point += size / np.abs(slope).max() * slope * self._span
-        np.clip(point, self._lower, self._upper, out=point)
+        point = np.concatenate([X[:, numeric], self._state.y[:, None]], axis=1)
+        slope = np.concatenate([gradient.of_columns(numeric), gradient.by_y[:, None]], axis=1)
+        slope *= self._span * np.where(slope > 0, point < self._upper, point > self._lower)
+        steepest = np.abs(slope).max()
+        if not steepest:  # a flat start, such as a lasso with no coefficient left
+            slope, steepest = self._rng.uniform(-1, 1, slope.shape), 1.0
+        point += slope / steepest * (size * self._span)
+        point = np.minimum(np.maximum(point, self._lower), self._upper)
         X[:, numeric] = point[:, :-1]
-        return X, point[:, -1], self._levels
+        return X, point[:, -1]
 
-    def _switch_scattered(self, gradient: Gradient, size: float) -> _Move:
-        cells = self._levels.size
-        picked = self._rng.choice(cells, max(1, int(size * cells)), replace=False, shuffle=False)
-        return self._switch(gradient, *np.divmod(picked, self._levels.shape[1]))
+    def _switch_scattered(self, gradient: RowGradient, size: float) -> Rows | None:
+        choices = len(self._space.options)
+        picked = self._pick(len(self._state.y) * choices, size)
+        return self._switch(gradient, *np.divmod(picked, choices))
 
-    def _switch_rows(self, gradient: Gradient, size: float) -> _Move:
-        count, choices = self._levels.shape
-        rows = self._rng.choice(count, max(1, int(0.3 * size * count)), replace=False)
-        return self._switch(gradient, rows.repeat(choices), np.tile(np.arange(choices), len(rows)))
+    def _switch_rows(self, gradient: RowGradient, size: float) -> Rows | None:
+        choices = len(self._space.options)
+        rows = self._pick(len(self._state.y), _WHOLE_ROWS * size).repeat(choices)
+        return self._switch(gradient, rows, np.arange(len(rows)) % choices)
 
-    def _switch(self, gradient: Gradient, rows: Indices, choices: Indices) -> _Move:
+    def _pick(self, count: int, share: float) -> Indices:
+        return self._rng.integers(count, size=max(1, int(share * count)))
+
+    def _switch(self, gradient: RowGradient, rows: Indices, choices: Indices) -> Rows | None:
         """Set each of these choices to the level with the steepest gradient."""
-        options, X, levels = self._space.options, self._state.X.copy(), self._levels.copy()
-        v, w = (np.append(part, 0.0)[options][choices] for part in (gradient.v, gradient.w))
-        slope = gradient.error[rows, None] * v - gradient.by_y[rows, None] * w
-        old, new = levels[rows, choices], options[choices, slope.argmax(axis=1)]
-        levels[rows, choices] = new
-        for columns, value in ((old, 0.0), (new, 1.0)):
-            real = columns < self._space.width
-            X[rows[real], columns[real]] = value
-        return X, self._state.y, levels
-
-
-BatchClimb = BatchAscent
+        space, old = self._space, self._state.X
+        cells = rows[:, None], space.options[choices]
+        best = choices, (gradient.of_cells(*cells) * space.values[choices]).argmax(axis=1)
+        X = old.copy()
+        X[cells] = 0.0
+        X[rows, space.options[best]] = space.values[best]
+        return (X, self._state.y) if (old != X).any() else None

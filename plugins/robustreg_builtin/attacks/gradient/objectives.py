@@ -8,8 +8,8 @@ import numpy as np
 from robustreg import LinearFit, Moments
 from robustreg_builtin.aliases import Array
 
-TEMPER = 0.4
-_WATCHED_ROWS = 500
+TEMPER = 0.4  # below ½, so that an error beyond the response's range counts less than linearly
+_WATCHED_ROWS = 500  # bounds the cost of a step, however many validation rows there are
 
 
 class Objective(Protocol):
@@ -39,6 +39,11 @@ def temper(errors: Array, reach: float, power: float) -> Array:
     return np.expm1(power * np.log1p((errors / reach) ** 2)) * reach**2 / power
 
 
+def temper_slope(errors: Array, reach: float, power: float) -> Array:
+    """The derivative of ``temper`` in each error."""
+    return 2 * errors * (1 + (errors / reach) ** 2) ** (power - 1)
+
+
 class TemperedError:
     """The MSE, except that a squared error beyond ``reach``² grows only with this ``power``.
 
@@ -64,7 +69,7 @@ class TemperedError:
 
     def slope(self, fit: LinearFit) -> tuple[Array, float]:
         errors = fit.predict(self._X) - self._y
-        pulls = 2 * errors * (1 + (errors / self._reach) ** 2) ** (self._power - 1) / self._count
+        pulls = temper_slope(errors, self._reach, self._power) / self._count
         by_coef, by_intercept = self._rest.slope(fit) if self._rest else (0.0, 0.0)
         return (
             pulls @ self._X + self._rest_share * by_coef,

@@ -1,11 +1,9 @@
-"""The attacker's bilevel problem (the paper's Eq. 2 and 3), held entirely in moments."""
+"""A linear model's bilevel problem (the paper's Eq. 2 and 3), held entirely in moments."""
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from robustreg import GradientModel, LinearFit, Moments
-from robustreg_builtin.aliases import Array
+from robustreg_builtin.aliases import Array, Indices
 from robustreg_builtin.attacks.gradient.objectives import Objective
 
 
@@ -32,12 +30,11 @@ class Gradient:
     v: Array
     w: Array
 
-    @property
-    def lever(self) -> Array:
-        return self.by_y
+    def of_columns(self, columns: Indices | slice) -> Array:
+        return self.error[:, None] * self.v[columns] - self.by_y[:, None] * self.w[columns]
 
-    def of_columns(self, columns: np.ndarray | slice) -> Array:
-        return np.outer(self.error, self.v[columns]) - np.outer(self.by_y, self.w[columns])
+    def of_cells(self, rows: Indices, columns: Indices) -> Array:
+        return self.error[rows] * self.v[columns] - self.by_y[rows] * self.w[columns]
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,14 +58,19 @@ class Problem:
         penalty = self.model.penalty(fit.coef_) if self.penalised else 0.0
         return self.objective.value(fit) + penalty
 
+    def slope(self, fit: LinearFit) -> tuple[Array, float]:
+        """The derivatives of ``value`` in the coefficients and in the intercept."""
+        by_coef, by_intercept = self.objective.slope(fit)
+        if self.penalised:
+            by_coef = by_coef + self.model.penalty_gradient(fit.coef_)
+        return by_coef, by_intercept
+
     def gradient(self, state: State) -> Gradient:
-        """One adjoint solve serves all rows. See docs/attacks.md for the derivation."""
+        """One adjoint solve serves all rows. See docs/gradient.md for the derivation."""
         moments, w = state.moments, state.fit.coef_
-        by_coef, by_intercept = self.objective.slope(state.fit)
+        by_coef, by_intercept = self.slope(state.fit)
         # The intercept is y_mean − x_mean·w, so it is folded into the derivative in w.
         slope = by_coef - by_intercept * moments.x_mean
-        if self.penalised:
-            slope += self.model.penalty_gradient(w)
         v = self.model.solve_hessian(state.fit, moments, slope)
         by_y = state.X @ v - moments.x_mean @ v + by_intercept / moments.n
         return Gradient(state.y - state.fit.predict(state.X), by_y, v, w)

@@ -6,7 +6,7 @@ import numpy as np
 
 from robustreg import Domain
 from robustreg_builtin.aliases import Rows
-from robustreg_builtin.attacks.gradient.problem import Problem, State
+from robustreg_builtin.attacks.gradient.bilevel import Bilevel, Iterate
 
 _TRIES = 8  # steps without progress, before a row's line search gives up
 
@@ -15,14 +15,14 @@ _TRIES = 8  # steps without progress, before a row's line search gives up
 class SequentialAscent:
     """``eta`` is the step, ``beta`` its decay, and ``epsilon`` the least gain that counts."""
 
-    problem: Problem
+    problem: Bilevel
     domain: Domain
     move_y: bool
     eta: float
     beta: float
     epsilon: float
 
-    def run(self, start: Rows, sweeps: int) -> tuple[State, int]:
+    def run(self, start: Rows, sweeps: int) -> tuple[Iterate, int]:
         """The final state, and how many sweeps over the rows it took."""
         state = self.problem.state(*start)
         for sweep in range(1, sweeps + 1):
@@ -33,14 +33,14 @@ class SequentialAscent:
                 return state, sweep
         return state, sweeps
 
-    def _line_search(self, state: State, row: int) -> State:
+    def _line_search(self, state: Iterate, row: int) -> Iterate:
         """Walk along the row's gradient while the objective rises at the nearest feasible point."""
         domain, gradient = self.domain, self.problem.gradient(state)
         lower = np.append(domain.lower, domain.y_lower)
         upper = np.append(domain.upper, domain.y_upper)
         point = np.append(state.X[row], state.y[row])
-        error, by_y = gradient.error[row], gradient.by_y[row]
-        slope = np.append(error * gradient.v - by_y * gradient.w, by_y * self.move_y)
+        by_x = gradient.of_cells(np.array([row]), np.arange(len(domain.lower)))
+        slope = np.append(by_x, gradient.by_y[row] * self.move_y)
         slope *= upper - lower
         slope[np.where(slope > 0, point >= upper, point <= lower)] = 0.0
         if not slope.any():
