@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 from sklearn.base import RegressorMixin
+from sklearn.pipeline import Pipeline
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, has_fit_parameter, validate_data
 
@@ -280,6 +281,8 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
             raise TypeError(f"fit() got an unexpected keyword argument {unknown[0]!r}")
         if given.get("sample_weight") is None:
             return None
+        while isinstance(model, Pipeline):  # its last step gets the weights
+            model = model[-1]
         honours = {"defense": defense.weighted, "model": has_fit_parameter(model, "sample_weight")}
         for kind in (kind for kind in honours if not honours[kind]):
             component = getattr(self, kind)

@@ -52,7 +52,7 @@ class LTS(Defense):
         scale = max(np.sqrt(best.mse / trimmed_variance(share)), least_scale(task.y))
         scores = np.abs(best.residuals) / scale
         kept = scores <= max(self.cutoff, median(scores, task.sample_weight))
-        return Defended(fitter.fit(kept), kept, scores)
+        return Defended(fitter.fit(kept), kept, scores, {"loss": best.losses[-1]})
 
     def _search(self, task: DefenseTask) -> Trimmed:
         def screen(fitter: StackFitter, fits: Fits) -> tuple[Fits, Array]:

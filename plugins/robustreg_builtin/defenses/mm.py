@@ -21,8 +21,8 @@ _MONOTONE_STEPS = 5  # enough to bring a rejected category within the bisquare's
 class MM(Defense):
     """The MM-estimator: an S-estimate of 50% breakdown, then an efficient bisquare M-step.
 
-    The M-step runs from the S-estimate and from a few steps of Huber's loss beyond it, which
-    recover the categories that the random starts missed. The lower loss wins.
+    Random starts miss small categories. So the M-step runs from the S-estimate, and again with the
+    0/1 columns refitted by Huber's loss. The lower loss wins.
 
     Parameters
     ----------
@@ -39,7 +39,8 @@ class MM(Defense):
 
     References
     ----------
-    Yohai 1987; Salibián-Barrera and Yohai 2006 for the search.
+    Yohai 1987; Salibián-Barrera and Yohai 2006 for the search; Maronna and Yohai 2000 for
+    treating categories apart.
     """
 
     starts: Count = 500
@@ -110,11 +111,8 @@ class MM(Defense):
         fitter, reach = stack_fitter(task.X, task.y, task.model), self.cutoff * scale
         given = task.sample_weight
         weights = gain * (1.0 if given is None else given / given.mean())
-        start = monotone = Fits.on(task.X, task.y, start.penalties, start.parameters)
-        for _ in range(_MONOTONE_STEPS):
-            huber = 1 / np.maximum(np.abs(monotone.residuals) / scale, 1)
-            monotone = fitter.fit_weighted(weights * huber, monotone)
-        fits = Fits.joined([start, monotone])
+        fits = Fits.on(task.X, task.y, start.penalties, start.parameters)
+        fits = Fits.joined([fits, *_with_categories_refitted(task, fits, scale, weights)])
         for _ in range(self.max_steps):
             before = fits.residuals
             fits = fitter.fit_weighted(weights * bisquare_weights(before / reach), fits)
@@ -126,6 +124,26 @@ class MM(Defense):
 
     def _settled(self, before: Array, after: Array, scale: float) -> bool:
         return bool(np.mean((before - after) ** 2, axis=-1).max() < (self.tolerance * scale) ** 2)
+
+
+def _with_categories_refitted(
+    task: DefenseTask, start: Fits, scale: float, weights: Array | float
+) -> list[Fits]:
+    """``start`` after Huber steps on the two-valued columns alone, where no row is far out."""
+    X = task.X
+    flags = np.flatnonzero(((X.min(axis=0) == X) | (X.max(axis=0) == X)).all(axis=0))
+    if not len(flags):
+        return []
+    places, parameters = np.append(0, 1 + flags), start.parameters.copy()
+    parameters[:, places] = 0
+    rest = Fits.on(X, task.y, start.penalties, parameters).residuals[0]
+    fitter = stack_fitter(X[:, flags], rest, task.model)
+    fits = replace(start, parameters=start.parameters[:, places])
+    for _ in range(_MONOTONE_STEPS):
+        huber = 1 / np.maximum(np.abs(fits.residuals) / scale, 1)
+        fits = fitter.fit_weighted(weights * huber, fits)
+    parameters[:, places] = fits.parameters
+    return [Fits.on(X, task.y, start.penalties, parameters)]
 
 
 def _breakdown(task: DefenseTask) -> float:

@@ -1,4 +1,5 @@
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from robustreg_builtin.stacked import Fits, StackFitter, stack_fitter
 from robustreg_builtin.subsets import SubsetFitter
 
 _LOCAL_REFITS = 5  # later ones change a few rows each
+_FINALISTS = 3  # of a stack that was fitted approximately, and are fitted again exactly
 _FIRST_TRIALS = 4  # the paper's rule mostly stops within these, or not at all
 
 
@@ -29,10 +31,11 @@ class RANSAC(Defense):
     trials : int
         How many samples of each size to draw.
     threshold : float, optional
-        The largest residual of a row that agrees. By default the median absolute deviation of y.
+        The largest residual of a row that agrees. By default the robust standard deviation of y.
     literal : bool
         Follow the paper: count the rows that agree, stop once no more disagree than the assumed
-        rate allows, refit once, and choose the size by trimmed MSE.
+        rate allows, refit once, and choose the size by trimmed MSE. The default threshold is then
+        the median absolute deviation of y.
 
     References
     ----------
@@ -48,7 +51,8 @@ class RANSAC(Defense):
 
     def fit(self, task: DefenseTask) -> Defended:
         linear, fitter = searchable(task), SubsetFitter.of(task)
-        threshold = self.threshold or NORMAL_MAD * response_scale(task.y, task.sample_weight)
+        spread = response_scale(task.y, task.sample_weight)
+        threshold = self.threshold or spread * (NORMAL_MAD if self.literal else 1)
         stack = stack_fitter(*unweighted_rows(linear, len(task.y)), linear.model)
         starts: dict[int, Array] = {}
         for size in sample_sizes(self.sizes, task.n_clean, len(task.y)):
@@ -67,19 +71,26 @@ class RANSAC(Defense):
         self, task: DefenseTask, stack: StackFitter, size: int, threshold: float
     ) -> Fits:
         """The best fit to ``size`` random rows."""
-        first = min(self.trials, _FIRST_TRIALS) if self.literal else 0
-        results = []
+        allowed = len(task.y) - task.n_clean
+
+        def losses(fits: Fits) -> Array:
+            if not self.literal:
+                return _capped_squares(fits.residuals, threshold).sum(axis=1)
+            # All that are good enough tie, so that the first of them wins.
+            return np.maximum((np.abs(fits.residuals) > threshold).sum(axis=1), allowed)
+
+        first, leaders = min(self.trials, _FIRST_TRIALS) if self.literal else 0, []
         for trials in (first, self.trials - first):
             for samples in stack.samples(trials, size, task.rng):
                 fits = stack.fit(samples)
-                if self.literal:
-                    losses = np.count_nonzero(np.abs(fits.residuals) > threshold, axis=1)
-                    if (enough := losses <= len(task.y) - task.n_clean).any():
-                        return fits[[np.argmax(enough)]]
-                else:
-                    losses = _capped_squares(fits.residuals, threshold).sum(axis=1)
-                results.append((losses.min(), fits[[np.argmin(losses)]]))
-        return min(results, key=lambda result: result[0])[1]
+                if stack.approximate:
+                    finalists = np.argsort(losses(fits), kind="stable")[:_FINALISTS]
+                    fits = stack.fit_singly(samples[np.sort(finalists)])
+                leaders.append(fits[[np.argmin(losses(fits))]])
+                if self.literal and losses(leaders[-1])[0] == allowed:
+                    return leaders[-1]
+        fits = Fits.joined(leaders)
+        return fits[[np.argmin(losses(fits))]]
 
     def _best_refit(
         self, fitter: SubsetFitter, starts: dict[int, Array], threshold: float, rate: float
@@ -87,7 +98,7 @@ class RANSAC(Defense):
         """Refit on the rows that agree with each size's residuals, and take the best."""
         results, weights = [], fitter.sample_weight
         for size, residuals in starts.items():
-            kept = np.zeros(len(residuals), dtype=bool)
+            kept: Any = None
             for _ in range(1 if self.literal else _LOCAL_REFITS):
                 errors = np.abs(residuals)
                 nearest = errors.min() if weights is None else errors[weights > 0].min()
@@ -99,7 +110,8 @@ class RANSAC(Defense):
             if self.literal:
                 loss = fitter.trimmed_mse(residuals, rate)
             else:
-                loss = float(np.average(_capped_squares(residuals, threshold), weights=weights))
+                losses = _capped_squares(residuals, threshold) + fitter.penalty(fit) * kept
+                loss = float(np.average(losses, weights=weights))
             results.append((loss, Defended(fit, kept, np.abs(residuals), {"size": size})))
         return min(results, key=lambda result: result[0])[1]
 

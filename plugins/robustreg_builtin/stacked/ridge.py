@@ -1,84 +1,17 @@
-"""Fits a linear model to a whole stack of subsets or weightings of the rows at once.
-
-Searches from hundreds of random starts need only each fit's residuals and penalty. For ridge on a
-small table these come from stacked linear algebra, and for other models from one fit at a time.
-"""
+"""A stack of ridge fits."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
 
-from robustreg import Model
 from robustreg_builtin.aliases import Array, Indices
 from robustreg_builtin.models.base import LinearModel
-from robustreg_builtin.robust import response_scale
-from robustreg_builtin.subsets import SubsetFitter
+from robustreg_builtin.stacked.base import STACK_CELLS, Fits, StackFitter, bounded
 
-_MAX_ROWS = 2000  # stacked ridge keeps matrices of rows by rows
-_MIN_PENALTY = 1e-9  # share of the largest column variance, below which they lose too many digits
-_MAX_RESPONSE = 1e6  # robust standard deviations; taking out a larger response would lose digits
-_STACK_CELLS = 2**16  # the arrays of a stack this large stay in the processor's cache
 _GRADIENT_FALL = 0.1  # a weighted fit is one step of many, so one digit is enough
-
-
-@dataclass(frozen=True, eq=False)
-class Fits:
-    """One row a fit: its residuals on all rows, its penalty, its intercept and coefficients."""
-
-    residuals: Array
-    penalties: Array
-    parameters: Array
-
-    def __getitem__(self, chosen: Any) -> "Fits":
-        return Fits(self.residuals[chosen], self.penalties[chosen], self.parameters[chosen])
-
-    @classmethod
-    def on(cls, X: Array, y: Array, penalties: Array, parameters: Array) -> "Fits":
-        return cls(y - parameters[:, :1] - parameters[:, 1:] @ X.T, penalties, parameters)
-
-    @classmethod
-    def joined(cls, parts: Iterable["Fits"]) -> "Fits":
-        fields = zip(*((p.residuals, p.penalties, p.parameters) for p in parts), strict=True)
-        return cls(*map(np.concatenate, fields))
-
-
-class StackFitter:
-    """Fits any linear model, one subset or weighting after another."""
-
-    def __init__(self, X: Array, y: Array, model: Model) -> None:
-        self.X, self.y, self._single = X, y, SubsetFitter(X, y, model)
-
-    def samples(self, count: int, size: int, rng: np.random.Generator) -> list[Indices]:
-        """``count`` random subsets of ``size`` rows, in stacks of a convenient height."""
-        rows, height = len(self.y), max(1, _STACK_CELLS // len(self.y))
-        heights = np.diff([*range(0, count, height), count])
-        return [_draw(each, min(size, rows), rows, rng) for each in heights]
-
-    def fit(self, subsets: Indices) -> Fits:
-        """A fit to each row of ``subsets``."""
-        return self._described(self._single.fit(mask) for mask in self._masks(subsets))
-
-    def fit_weighted(self, weights: Array, start: Fits | None = None) -> Fits:
-        """For each row of ``weights``, a fit that is at least nearer the optimum than ``start``."""
-        return self._described(self._single.fit_weighted(row) for row in weights)
-
-    def concentrate(self, fits: Fits, count: int) -> Fits:
-        """Each fit again, to the ``count`` rows with its smallest residuals."""
-        return self.fit(np.argpartition(np.abs(fits.residuals), count - 1)[:, :count])
-
-    def _masks(self, subsets: Indices) -> Any:
-        masks = np.zeros((len(subsets), len(self.y)), dtype=bool)
-        np.put_along_axis(masks, subsets, True, axis=1)
-        return masks
-
-    def _described(self, fits: Iterable[Any]) -> Fits:
-        rows = [(self._single.penalty(fit), np.append(fit.intercept_, fit.coef_)) for fit in fits]
-        penalties, parameters = map(np.array, zip(*rows, strict=True))
-        return Fits.on(self.X, self.y, penalties, parameters)
 
 
 class StackedRidge(StackFitter):
@@ -90,6 +23,7 @@ class StackedRidge(StackFitter):
         self._x_mean, self._y_median = X.mean(axis=0), np.median(y)
         self._design = np.column_stack([np.ones(len(y)), X - self._x_mean])
         self._target = y - self._y_median
+        self._bounded = bounded(self._target)
         self._curvature = self._lam / 2 * (np.arange(X.shape[1] + 1) > 0)
         self._inverses: dict[int, Array] = {}
         self._deletions: dict[int, tuple[Array, Array, Array, Array]] = {}
@@ -188,39 +122,11 @@ class StackedRidge(StackFitter):
     def _kernel(self) -> Array:
         return self._design[:, 1:] @ self._design[:, 1:].T
 
-    @cached_property
-    def _bounded(self) -> Array:
-        bound = _MAX_RESPONSE * response_scale(self.y)
-        return np.clip(self._target, -bound, bound)
-
-
-def stack_fitter(X: Array, y: Array, model: Model) -> StackFitter:
-    """The quickest fitter that is accurate for this model and these rows."""
-    if (
-        isinstance(model, LinearModel)
-        and model.rho == 0
-        and not model.needs_tuning
-        and len(y) <= _MAX_ROWS
-        and model.lam > _MIN_PENALTY * X.var(axis=0).max()
-    ):
-        return StackedRidge(X, y, model)
-    return StackFitter(X, y, model)
-
-
-def _draw(count: int, size: int, rows: int, rng: np.random.Generator) -> Indices:
-    """Independent draws, but for those that hold a row twice: these are made again, one by one."""
-    if size**2 > rows:  # most would
-        return np.argpartition(rng.random((count, rows)), size - 1)[:, :size]
-    drawn = np.sort(rng.integers(rows, size=(count, size)))
-    for index in np.flatnonzero((np.diff(drawn) == 0).any(axis=1)):
-        drawn[index] = rng.choice(rows, size, replace=False, shuffle=False)
-    return drawn
-
 
 def _blocks(matrix: Array, subsets: Indices, diagonal: float) -> Iterable[Array]:
     """Each subset's rows and columns of ``matrix``, with ``diagonal`` added."""
     size = subsets.shape[1]
-    height = max(1, _STACK_CELLS // size**2)
+    height = max(1, STACK_CELLS // size**2)
     for start in range(0, len(subsets), height):
         stack = subsets[start : start + height]
         blocks = matrix.take(stack[:, :, None] * len(matrix) + stack[:, None, :])
