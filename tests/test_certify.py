@@ -112,8 +112,7 @@ def test_one_row_changes_one_part_even_among_duplicates():
 
 
 def test_too_much_poison_gets_an_infinite_interval_and_none_the_prediction():
-    fitted = fit(X, Y)
-    most = fitted.info_["most_certifiable"]
+    fitted, most = fit(X, Y, defense=make_defense("partition", parts=9)), 4
     assert np.isfinite(fitted.certify(NEW, most)).all()
     for k in (most + 1, 10**12):
         assert np.array_equal(fitted.certify(NEW, k), np.outer([-np.inf, np.inf], np.ones(20)))
@@ -185,10 +184,10 @@ ENCODER = make_column_transformer((OneHotEncoder(sparse_output=False), ["town"])
 )
 def test_a_forged_row_of_a_frame_changes_one_parts_predictions(model):
     frame, new = houses(70, 0), houses(12, 1).drop(columns="price")
-    new.loc[0, "town"] = "Alder"
+    new.loc[0, "town"], five = "Alder", make_defense("partition", parts=5)
 
     def fitted(rows):
-        estimator = fit(rows.drop(columns="price"), rows.price, model)
+        estimator = fit(rows.drop(columns="price"), rows.price, model, defense=five)
         votes = estimator.estimator_.fitted().predict(estimator._encoded(new)).T
         return estimator, votes
 
@@ -232,7 +231,7 @@ def test_the_command_certifies_new_rows_against_forged_lines(files):
 
 
 def test_the_command_says_when_nothing_can_be_certified(files):
-    assert "against 11 at most" in certify("--n-poison", 99).stdout
+    assert "Nothing can be certified against 99" in certify("--n-poison", 99).stdout
     assert (pd.read_csv("out.csv").high == np.inf).all()
 
 

@@ -65,7 +65,6 @@ def command(
     if np.isfinite(widths).any():
         verdict = f"Certified {against}: the median interval is {np.median(widths):.4g} wide."
     else:
-        most = fitted.info_.get("most_certifiable")
-        limit = "" if most is None else f" This fit can certify against {most:,} at most."
-        verdict = f"Nothing can be certified {against}, so the intervals are infinite.{limit}"
+        cure = "Lower --n-poison, or raise --rate to match it."
+        verdict = f"Nothing can be certified {against}, so the intervals are infinite. {cure}"
     click.echo(printable(f"{verdict} Wrote {out}"))

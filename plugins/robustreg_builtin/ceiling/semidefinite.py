@@ -38,7 +38,7 @@ def maximum(
     nothing = np.empty((0, objective.shape[1]))
     matrices = _Matrices.of([Inequality(nothing, nothing, 1.0), *inequalities])
     if len(objective) > objective.shape[1]:
-        objective = np.linalg.qr(objective, mode="r")
+        objective = np.asarray(np.linalg.qr(objective, mode="r"))
     if not objective[:, :-1].any():
         return float(np.sum(objective**2)), np.eye(objective.shape[1])[-1]
     affordable = np.clip(_WORK / objective.shape[1] ** 3, _FEWEST, _MOST)

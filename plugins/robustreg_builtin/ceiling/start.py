@@ -22,7 +22,7 @@ def worst_rows(task: AttackTask, l1: float, l2: float) -> Rows | None:
         return None
     point = maximum(region.errors, region.inequalities(), _EVALUATIONS)[1]
     hull, total = region.hull, abs(region.total @ point) or 1.0
-    net = np.clip(region.net @ point / total, -1, 1)
+    net = float(np.clip(region.net @ point / total, -1, 1))
     pull = region.gradient @ point / total + net * region.mean
     signs = np.where(np.arange(task.n_poison) < round(task.n_poison * (1 + net) / 2), 1.0, -1.0)
 

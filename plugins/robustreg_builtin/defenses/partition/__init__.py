@@ -47,8 +47,7 @@ class Partition(Defense):
         if len(parts) > _SCORING_PARTS:
             votes = (parts.predict(X, _SCORING_PARTS) for X in _blocks(task.X, _SCORING_PARTS))
             scores = np.abs(np.concatenate([_ranked(each, 0)[0] for each in votes]) - task.y)
-        info = {"parts": len(parts), "most_certifiable": (len(parts) - 1) // 2}
-        return Defended(median, scores=scores, info=info)
+        return Defended(median, scores=scores, info={"parts": len(parts)})
 
 
 @dataclass(eq=False)
