@@ -180,8 +180,8 @@ def _other_rows(frame: pd.DataFrame, everything: pd.DataFrame) -> Iterator[Findi
         typical = ratios.groupby("attack", sort=False).agg(geomean)
         parts = [f"{times(ratio)} for {attack}" for attack, ratio in typical.items()]
         text = (
-            "Made without the training rows, poison leaves this share of the error that it would "
-            f"with them: {listed(parts)}."
+            "Made without the training rows, poison leaves this multiple of the error that it "
+            f"would with them: {listed(parts)}."
         )
         yield Finding(Topic.OTHER_ROWS, text, len(ratios))
 
