@@ -18,6 +18,7 @@ from robustreg.report.claims import check
 from robustreg.results import make_frame
 from robustreg.suite.schema import ClaimKeys
 from support import ROOT, cli, write_suite
+from workers import InProcess
 
 HOSTILE = ["<script>x</script>", "[red]a[/b]", "_a%b&$^{\\", "=1+1", "温度 $x^$ \x1b[2J"]
 
@@ -71,7 +72,9 @@ def hostile(tmp_path_factory):
         defenses=", ".join(['"none"', *entries[3:]]),
         rates="0.1, 0.2",
     )
-    result = cli("suite", suite, "--out", folder / "out", "--jobs", 1)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("robustreg.suite.pool.Worker", InProcess)
+        result = cli("suite", suite, "--out", folder / "out", "--jobs", 1)
     assert result.exit_code == 0
     return folder / "out", result.stdout
 

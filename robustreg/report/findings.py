@@ -7,6 +7,7 @@ from enum import IntEnum, auto
 import numpy as np
 import pandas as pd
 
+from robustreg.guarantees import CERTIFIED_TOLERANCE
 from robustreg.report import guarantees, transfer
 from robustreg.report.claims import Claim
 from robustreg.report.frames import (
@@ -150,7 +151,7 @@ def _best(ranked: list[Standing]) -> str:
     # Both met the same data sets, so their ratio is known better than their own intervals suggest.
     low, high = interval(second.by_dataset / best.by_dataset)
     if low <= 1:
-        return f"{text}: a lead that other data sets could reverse."
+        return f"{text}: too close to tell apart on these data sets."
     if low > 1:
         return f"{text}: {number(low)} to {number(high)} times as much ({INTERVAL})."
     return f"{text}."
@@ -203,12 +204,12 @@ def _certified(frame: pd.DataFrame) -> Iterator[Finding]:
         means = (own := shares.loc[defense]).mean()
         shown = means[(means.index > 0) & (means > 0)]
         ends = distinct([*shown.index[:1], *shown.index[-1:]])
-        parts = [
-            f"{percent(shown[rate])} of predictions at {rate_text(rate)} poison" for rate in ends
-        ]
-        text = f"{defense} certifies {listed(parts) or 'no prediction against any poison'}"
-        text += f" (mean of {len(own)} data sets and models)." if len(own) > 1 else "."
-        yield Finding(Topic.CERTIFIED, text, round(100 * means.sum()))
+        parts = [f"{percent(shown[rate])} at {rate_text(rate)} poison" for rate in ends]
+        text = (
+            f"{defense} certifies {'on average ' * (len(own) > 1)}this share of predictions to "
+            f"within {CERTIFIED_TOLERANCE:.0%} of the response's range: {listed(parts) or 'none'}."
+        )
+        yield Finding(Topic.CERTIFIED, text, len(own))
 
 
 def claims_finding(claims: list[Claim]) -> Finding:

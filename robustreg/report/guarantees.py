@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 
+from robustreg.guarantees import CERTIFIED_TOLERANCE
 from robustreg.report.comparisons import RUNS_CAPTION, pages
 from robustreg.report.frames import PANEL, UNDEFENDED, geomean, groups, poisoned
 from robustreg.report.plots import Curves, Line, Lines, Plot, styles_of
@@ -12,8 +13,8 @@ from robustreg.report.table import Cell, ReportTable, number_cell, percent, rate
 
 _MOST_NAMED = 6  # more lines than these cannot be told apart by a legend
 _CERTIFIED = (
-    "The share of test rows whose prediction provably stays within 10% of the response's range of "
-    "the truth, whatever rows are added or removed."
+    f"The share of test rows whose prediction provably errs by at most {CERTIFIED_TOLERANCE:.0%} "
+    "of the response's range, whatever rows are added or removed."
 )
 
 

@@ -11,10 +11,11 @@ from robustreg.report.figures.parts import CLEAN, legend, short
 from robustreg.report.plots import HeatMap, Lines, Scatter, style_at
 from robustreg.report.table import number, percent, rate_text
 
-_SIZE = 6.4, 4.2
+_SIZE, _LEGEND_COLUMNS = (6.4, 4.2), 3
 _CELL_WIDTH, _CELL_HEIGHT, _LETTER_WIDTH = 0.52, 0.25, 0.075
 # One scale for every heat map: a colour means the same in all, and an outlier hides nothing.
 _SCALE, _DARK_FROM = LogNorm(1, 100, clip=True), 20
+_TOO_LONG = 1e4  # for a cell, unless it has an exponent
 _FAINT = {"color": "#c4c4c4", "linewidth": 0.8, "zorder": 1}
 _LABEL_OFFSETS = [(dx, dy) for dy in (0, 9, -9, 18, -18, 27, -27) for dx in (7, -7)]
 
@@ -28,7 +29,7 @@ def heat_map(plot: HeatMap) -> Figure:
     axes = figure.add_subplot()
     mesh = axes.pcolormesh(values, norm=_SCALE, cmap="YlOrRd", edgecolors="white", linewidth=0.5)
     for (row, column), value in np.ndenumerate(values):
-        text = number(value, 2) if value < 1e4 or np.isnan(value) else f"{value:.0e}"
+        text = number(value, 2) if value < _TOO_LONG or np.isnan(value) else f"{value:.0e}"
         colour = "white" if value > _DARK_FROM else "black"
         place = {"ha": "center", "va": "center", "in_layout": False}
         axes.text(column + 0.5, row + 0.5, text, color=colour, size=8, **place)
@@ -91,6 +92,7 @@ def lines(plot: Lines) -> Figure:
         if line.intervals:
             low, high = np.transpose(line.intervals)
             axes.fill_between(line.x, low, high, color=style["color"], alpha=0.13, lw=0)
+            axes.vlines(line.x, low, high, color=style["color"], linewidth=1, alpha=0.45)
     if plot.shares or plot.amounts:
         axes.set(xlim=(0, None), ylim=(0, 1 if plot.shares else None))
         axes.xaxis.set_major_formatter(lambda rate, _: rate_text(round(rate, 9)))
@@ -100,8 +102,8 @@ def lines(plot: Lines) -> Figure:
         ends = [end for line in plot.lines for interval in line.intervals for end in interval]
         _ratio_axis(axes, "y", [y for line in plot.lines for y in line.y], ends)
         axes.axhline(1, **CLEAN)
-    corner = "upper left" if plot.amounts else "upper right"
-    legend(axes, [short(line.label) for line in named], styles, loc=corner)
+    names = [short(line.label) for line in named]
+    legend(figure, names, styles, loc="outside upper center", ncols=_LEGEND_COLUMNS)
     return figure
 
 
