@@ -1,8 +1,9 @@
-"""Time and memory as the rows grow, and the runner's own overhead."""
+"""Time and memory as the table grows, and the runner's own overhead."""
 
 import tempfile
 import time
 import tracemalloc
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +13,13 @@ import robustreg
 from robustreg.registry import default_registry
 from robustreg_builtin.attacks.gradient.objectives import SquaredError
 from robustreg_builtin.attacks.gradient.problem import Problem
-from timing import Case, short, table, timed
+from timing import RATE, Case, short, table, timed
 
-FACTORS = (1, 10, 100)
+# Factors of the usual 467 training rows and 40 columns.
+SIZES = {"usual size": (1, 1), "10× the rows": (10, 1), "10× the columns": (1, 10)}
+LARGE = (1_000_000, 100)
+QUESTIONS = 20
+CERTIFIED_ROWS = 3  # of poison, against which partition's predictions are certified
 TRIVIAL = """
 runs = {runs}
 [[experiment]]
@@ -27,42 +32,58 @@ rates = [0.1]
 
 
 def main():
-    table("Growth with the rows", ["seconds, peak MB", *(f"{f}×" for f in FACTORS)], _growth())
+    table("Growth with the table", ["seconds, peak MB", *SIZES], _growth())
     table("One OptP step with 117 poison rows", ["clean rows", "microseconds"], _step())
-    table(
-        "1,000,000 × 100, 20% outliers", ["fit", "seconds", "peak memory over the data's"], _large()
-    )
+    header = ["fit", "seconds", "over LinearRegression's", "peak memory over the data's"]
+    table(f"{LARGE[0]:,} × {LARGE[1]}, 20% outliers", header, _large())
 
 
 def overhead():
     table("The runner on trivial trials", ["trials", "seconds", "milliseconds a trial"], _runner())
 
 
-def _peak(function, *arguments, **keywords):
+def _traced(job):
+    """The seconds and peak bytes of one call. Tracing slows down all but large array work."""
     tracemalloc.start()
-    function(*arguments, **keywords)
-    peak = tracemalloc.get_traced_memory()[1]
+    start = time.perf_counter()
+    job()
+    seconds, peak = time.perf_counter() - start, tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return peak
-
-
-def _cost(function, *arguments, **keywords):
-    seconds, _ = timed(function, *arguments, seconds=0.1, **keywords)
-    return f"{seconds:.2g}, {short(_peak(function, *arguments, **keywords) / 1e6)}"
+    return seconds, peak
 
 
 def _growth():
-    cases = []
-    for factor in FACTORS:
-        data = robustreg.load_dataset("synthetic", rows=1400 * factor, features=20, groups=5)
-        cases.append(Case(data, "ridge", 1e-3, rows=1400 * factor))
-    for attack in default_registry().components("attack"):
-        if attack.name != "none":
-            yield attack.name, *(_cost(case.attack, attack.name, against="trim") for case in cases)
-    rows = [case.with_poison(case.attack("bflip")) for case in cases]
-    for defense in default_registry().components("defense"):
-        pairs = zip(cases, rows, strict=True)
-        yield defense.name, *(_cost(case.defend, defense.name, given) for case, given in pairs)
+    columns = []
+    for rows, width in SIZES.values():
+        shape = {"rows": 1400 * rows, "features": 20 * width, "groups": 5 * width}
+        data = robustreg.load_dataset("synthetic", **shape)
+        columns.append(_jobs(Case(data, "ridge", 1e-3, rows=shape["rows"])))
+    for title in columns[0]:
+        jobs = [column[title] for column in columns]
+        peaks = [_traced(job)[1] for job in jobs]  # first, so that the timed calls import nothing
+        times = [timed(job, seconds=0.1)[0] for job in jobs]
+        yield title, *(f"{t:.2g}, {short(p / 1e6)}" for t, p in zip(times, peaks, strict=True))
+
+
+def _jobs(case):
+    """Every attack and defense, then questions, the ceiling and a certificate, by title."""
+    names = {
+        kind: [each.name for each in default_registry().components(kind)]
+        for kind in ("attack", "defense")
+    }
+    rows, n_clean = case.with_poison(case.attack("bflip")), len(case.train[1])
+    jobs = {a: partial(case.attack, a, against="trim") for a in names["attack"] if a != "none"}
+    jobs |= {name: partial(case.defend, name, rows) for name in names["defense"]}
+    asking = robustreg.RobustRegressor("sieve", case.model, RATE, 0, questions=QUESTIONS)
+    known = {"validation": case.validation, "domain": case.domain}
+    partition = robustreg.RobustRegressor("partition", case.model, 0.02, 0).fit(*case.train)
+    return jobs | {
+        f"sieve, {QUESTIONS} questions": partial(asking.fit, *rows, verify=lambda i: i < n_clean),
+        "ceiling": partial(robustreg.ceiling, *case.train, model=case.model, rate=RATE, **known),
+        "partition, certifying 400 predictions": partial(
+            partition.certify, case.test[0][:400], CERTIFIED_ROWS
+        ),
+    }
 
 
 def _step():
@@ -77,15 +98,18 @@ def _step():
 
 def _large():
     rng = np.random.default_rng(0)
-    X = rng.random((1_000_000, 100))
-    y = X @ rng.normal(size=100) + rng.normal(0, 0.3, len(X)) + 10 * (rng.random(len(X)) < 0.2)
-    fits = {
-        "scikit-learn's LinearRegression": LinearRegression(),
-        "trim, ols": robustreg.RobustRegressor("trim", "ols"),
+    X = rng.random(LARGE)
+    outliers = 10 * (rng.random(len(X)) < RATE)
+    y = X @ rng.normal(size=X.shape[1]) + rng.normal(0, 0.3, len(X)) + outliers
+    fits = {"scikit-learn's LinearRegression": LinearRegression()} | {
+        f"{name}, ols": robustreg.RobustRegressor(name, "ols", RATE, 0)
+        for name in ("trim", "sieve")
     }
+    unit = None
     for title, estimator in fits.items():
-        seconds, _ = timed(estimator.fit, X, y, seconds=0.1)
-        yield title, short(seconds), f"{1 + _peak(estimator.fit, X, y) / X.nbytes:.2f}×"
+        seconds, peak = _traced(partial(estimator.fit, X, y))
+        unit = unit or seconds
+        yield title, short(seconds), f"{seconds / unit:.2f}×", f"{1 + peak / X.nbytes:.2f}×"
 
 
 class Idle(robustreg.Defense):
