@@ -7,6 +7,7 @@ from annotated_types import Gt, Le, Lt
 
 from robustreg import Attack, AttackTask, Poison
 from robustreg_builtin.aliases import Count, Positive
+from robustreg_builtin.attacks.gradient.checkpoints import run_resumed
 from robustreg_builtin.attacks.gradient.continuation import (
     Configuration,
     Continuation,
@@ -56,20 +57,30 @@ class GradientAttack(Attack):
         """Poison from the best of ``configurations``, of which the likeliest comes first."""
         best, is_batch = configurations[0], self.schedule == "batch"
         power = self.temper if is_batch else 1.0
-        formulation = Formulation(task, best.objective, power, self.targets)
         info: dict[str, Any] = {"candidates": len(configurations)}
         if is_batch or len(configurations) > 1:
             search = configurations, self.steps or _STEPS, aims_at_ceiling and is_batch
-            state, leader, steps = Continuation(task, formulation, *search).run()
+
+            def begin(task: AttackTask) -> Continuation:
+                formulation = Formulation(task, configurations[0].objective, power, self.targets)
+                return Continuation(task, formulation, *search)
+
+            if self.targets is None:
+                settings = power, *configurations, *search[1:]
+                rows, leader, steps = run_resumed(task, settings, begin)
+            else:
+                rows, leader, steps = begin(task).run(task.n_poison)
             best = leader.configuration
         if is_batch:
             info |= {"start": leader.start, "steps": steps}
         else:
             line_search = best.optimize == "xy", self.eta, self.beta, self.epsilon
+            formulation = Formulation(task, configurations[0].objective, power, self.targets)
             ascent = SequentialAscent(
                 formulation.problem(best.objective), task.domain, *line_search
             )
             state, info["sweeps"] = ascent.run(flipped_rows(task, best.init), self.sweeps)
+            rows = state.X, state.y
         if self.targets is not None:
             best = best._replace(objective="targets")
-        return Poison(state.X, state.y, best._asdict() | info)
+        return Poison(*rows, best._asdict() | info)

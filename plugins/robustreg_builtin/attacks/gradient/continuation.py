@@ -6,7 +6,7 @@ each rate end in optima that differ by orders of magnitude where the design is n
 """
 
 from collections.abc import Iterator
-from copy import deepcopy
+from copy import copy, deepcopy
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -46,6 +46,22 @@ class Candidate:
     ascent: BatchAscent
 
 
+class Outcome(NamedTuple):
+    """The poison, the candidate that led in the end, and the steps that lead there."""
+
+    rows: Rows
+    leader: Candidate
+    steps: int
+
+
+class _Progress(NamedTuple):
+    """After a stage: the ascents, leader first, the poison so far, and the highest MSE so far."""
+
+    field: list[Candidate]
+    kept: Iterate
+    highest: float
+
+
 def flipped_rows(task: AttackTask, init: str) -> Rows:
     """The rows that the attack ``init`` alone would make. The task's generator is left as it is."""
     made = _FLIPS[init].poison(replace(task, rng=deepcopy(task.rng)))
@@ -68,37 +84,60 @@ class Continuation:
     ) -> None:
         self._task, self._formulation, self._space = task, formulation, Space(task.domain)
         self._configurations, self._steps = configurations, steps
-        self._flips = {init: flipped_rows(task, init) for init in {c.init for c in configurations}}
+        self.rng, self._first_rng = task.rng, deepcopy(task.rng)
+        self._flips: dict[str, Rows] = {}
+        self._done: list[tuple[int, int, int]] = []
+        self._progress: _Progress | None = None
         self._restarts = len(configurations) > 1 and task.X.shape[1] <= _RESTART_COLUMNS
         self._aims_at_ceiling = aims_at_ceiling and self._restarts
 
-    def run(self) -> tuple[Iterate, Candidate, int]:
-        """The final poison, the candidate that led in the end, and the steps that were taken."""
-        stages = list(self._stages())
-        field = [self._fresh(self._configurations[0], stages[0][1])]
-        kept, highest = field[0].ascent.best, 0.0
-        for percent, count, steps in stages:
-            for candidate in field:
-                self._extend(candidate, count)
-                candidate.ascent.run(steps)
-            if steps and (rivals := self._rivals(percent, count)):
-                field.append(self._best_of(rivals))
-            field = self._survivors(field)
-            leader = field[0]
-            choices = [leader.ascent.best]
-            if self._mse(choices[0]) * _TOLERATED_FALL < highest:
-                choices += self._padded(kept, count, leader.ascent.problem)
-            kept = max(choices, key=self._mse)
-            highest = max(highest, self._mse(kept))
-        return kept, leader, sum(steps for _, _, steps in stages)
+    def precedes(self, n_poison: int) -> bool:
+        """Whether the stages done are the first of those for ``n_poison`` rows, and not all."""
+        stages = list(self._stages(n_poison))
+        return len(self._done) < len(stages) and self._done == stages[: len(self._done)]
 
-    def _stages(self) -> Iterator[tuple[int, int, int]]:
-        """Each stage's per cent, count of rows, and steps.
+    def run(self, n_poison: int) -> Outcome:
+        """Go on to ``n_poison`` rows. It can be called again for a count that it ``precedes``."""
+        task = replace(self._task, n_poison=n_poison, rng=self._first_rng)
+        inits = {configuration.init for configuration in self._configurations}
+        self._flips = {init: flipped_rows(task, init) for init in inits}
+        stages, progress = list(self._stages(n_poison)), self._progress
+        if progress is None:
+            first = self._fresh(self._configurations[0], stages[0][1])
+            progress = _Progress([first], first.ascent.best, 0.0)
+        for stage in stages[len(self._done) :]:
+            progress = self._after(progress, *stage)
+        self._done, self._progress = stages, progress
+        percent, count, _ = stages[-1]
+        if count < n_poison:
+            # No steps for these rows, or luck there could outdo the next per cent. They are added
+            # to copies, since a later run goes on from the whole per cent.
+            copies = [replace(each, ascent=copy(each.ascent)) for each in progress.field]
+            progress = self._after(progress._replace(field=copies), percent, n_poison, 0)
+        rows = progress.kept.X.copy(), progress.kept.y.copy()
+        return Outcome(rows, progress.field[0], sum(steps for _, _, steps in stages))
 
-        Steps grow with the root of the rate, since each per cent changes the poison less than the
-        last. Rows beyond the last whole per cent get none, or luck there could outdo the next.
+    def _after(self, progress: _Progress, percent: int, count: int, steps: int) -> _Progress:
+        """One stage."""
+        field, kept, highest = progress
+        for candidate in field:
+            self._extend(candidate, count)
+            candidate.ascent.run(steps)
+        if steps and (rivals := self._rivals(percent, count)):
+            field = [*field, self._best_of(rivals)]
+        field = self._survivors(field)
+        choices = [field[0].ascent.best]
+        if self._mse(choices[0]) * _TOLERATED_FALL < highest:
+            choices += self._padded(kept, count, field[0].ascent.problem)
+        kept = max(choices, key=self._mse)
+        return _Progress(field, kept, max(highest, self._mse(kept)))
+
+    def _stages(self, n_poison: int) -> Iterator[tuple[int, int, int]]:
+        """Each whole per cent up to ``n_poison``, with its count of rows and its steps.
+
+        Steps grow with the root of the rate: each per cent changes the poison less than the last.
         """
-        n_clean, n_poison, count, spent = len(self._task.y), self._task.n_poison, 0, 0
+        n_clean, spent = len(self._task.y), 0
         for percent in range(1, 100):
             due = max(1, round(n_clean * (percent / 100) / (1 - percent / 100)))
             if due > n_poison and percent > 1:
@@ -106,8 +145,6 @@ class Continuation:
             count, total = min(due, n_poison), self._steps * (percent / _FULL_STAGE) ** 0.5
             yield percent, count, int(np.ceil(total)) - spent
             spent = int(np.ceil(total))
-        if count < n_poison:
-            yield percent, n_poison, 0
 
     def _extend(self, candidate: Candidate, count: int) -> None:
         if (have := len(candidate.ascent.best.y)) < count:
