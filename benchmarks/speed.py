@@ -16,7 +16,7 @@ from robustreg_builtin.subsets import SubsetFitter
 from timing import AUTHORS, Case, short, table, timed
 
 ONE = {"init": "bflip", "optimize": "xy", "objective": "validation"}
-DEFENSES = {"trim": 5, "ransac": 150, "huber": 100, "roni": 60, "sieve": "10× trim"}
+DEFENSES = ("trim", "ransac", "huber", "roni", "sieve")
 
 
 def main():
@@ -27,28 +27,45 @@ def main():
     }
     rows = {name: case.with_poison(case.attack("optp")) for name, case in cases.items()}
     units = partial(_units, partial(literal.fit, "ridge", lams["ridge"], *rows["ridge"]))
-    header = ["units", "target", "ridge", "lasso", "enet"]
-    table("Speed", header, _ours({name: cases[name] for name in header[2:]}, rows, units))
+    header = ["units", "ridge", "lasso", "enet"]
+    table("Speed", header, _ours({name: cases[name] for name in header[1:]}, rows, units))
+    unit = timed(literal.fit, "ridge", lams["ridge"], *rows["ridge"], seconds=0.2)[0]
+    print(f"\nOne unit is {1000 * unit:.1f} ms.")
+    units = partial(units, seconds=0.3)
     header = ["ridge", "units", "test MSE"]
     table("Beside slower twins", header, _twins(cases["ridge"], rows["ridge"], units))
     header = ["model", "rank correlation", "same rows rejected", "units, formula", "units, refits"]
     table("RONI's formula against a refit for each row", header, _roni(cases, rows, units))
-    command = [sys.executable, "-m", "robustreg", "--help"]
-    print(f"\n`robustreg --help` takes {timed(subprocess.check_output, command)[0]:.2f} s.")
+    table("Start-up", ["command", "seconds"], _commands())
 
 
-def _units(unit, function, *arguments, **keywords):
+def _commands():
+    for argument in ("--help", "list"):
+        command = [sys.executable, "-m", "robustreg", argument]
+        yield (
+            f"`robustreg {argument}`",
+            f"{timed(subprocess.check_output, command, seconds=1)[0]:.2f}",
+        )
+
+
+def _units(unit, function, *arguments, seconds=1.2, **keywords):
     """The time as text, and the result. The unit is timed anew, since machines drift."""
     before, _ = timed(unit, seconds=0.1)
-    seconds, result = timed(function, *arguments, seconds=1.2, **keywords)
+    seconds, result = timed(function, *arguments, seconds=seconds, **keywords)
     return short(2 * seconds / (before + timed(unit, seconds=0.1)[0])), result
 
 
 def _ours(cases, rows, units):
-    for title, target, setting in (("optp, one configuration", 120, ONE), ("optp", 300, {})):
-        yield title, target, *(units(case.attack, "optp", **setting)[0] for case in cases.values())
-    for name, target in DEFENSES.items():
-        yield name, target, *(units(case.defend, name, rows[m])[0] for m, case in cases.items())
+    for title, setting in (("optp", {}), ("optp, one configuration", ONE)):
+        yield title, *(units(case.attack, "optp", **setting)[0] for case in cases.values())
+    yield "bgd", *(units(case.attack, "bgd", seconds=0.5)[0] for case in cases.values())
+    for name in DEFENSES:
+        yield name, *(units(c.defend, name, rows[m], seconds=0.6)[0] for m, c in cases.items())
+    paper = {"literal": True, "seconds": 0.6}
+    yield (
+        "ransac, literal",
+        *(units(c.defend, "ransac", rows[m], **paper)[0] for m, c in cases.items()),
+    )
 
 
 def _twins(case, rows, units):

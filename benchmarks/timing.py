@@ -25,13 +25,14 @@ class Case:
         order = np.random.RandomState(seed).permutation(len(data.y))[:rows]
         parts = [(data.X[part], data.y[part]) for part in np.array_split(order, 3)]
         self.train, self.validation, self.test = parts
-        self.model = robustreg.make_model(model, **{} if model == "ols" else {"lam": lam})
+        model = robustreg.make_model(model, **{} if model == "ols" else {"lam": lam})
+        self.model = model.tuned(*self.train)
         self.domain, self.seed = data.domain, seed
 
-    def attack(self, name, **parameters):
+    def attack(self, name, rate=RATE, **parameters):
         given = {"validation": self.validation, "domain": self.domain, "random_state": self.seed}
         made = robustreg.poison(
-            *self.train, name, model=self.model, rate=RATE, **given, **parameters
+            *self.train, name, model=self.model, rate=rate, **given | parameters
         )
         return made.X, made.y
 
@@ -42,11 +43,12 @@ class Case:
         defense = robustreg.make_defense(name, **parameters)
         return Defender(defense, self.model, RATE, self.seed)(*rows).predictor
 
-    def mse(self, fitted):
-        return float(np.mean((fitted.predict(self.test[0]) - self.test[1]) ** 2))
+    def mse(self, fitted, rows=None):
+        X, y = rows or self.test
+        return float(np.mean((fitted.predict(X) - y) ** 2))
 
-    def damage(self, poison):
-        return self.mse(clone(self.model).fit(*self.with_poison(poison)))
+    def damage(self, poison, rows=None):
+        return self.mse(clone(self.model).fit(*self.with_poison(poison)), rows)
 
 
 def timed(function, *arguments, seconds=2.0, **keywords):

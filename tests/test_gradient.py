@@ -195,6 +195,16 @@ def test_more_poison_does_no_less_harm(name, model, seed):
     assert (np.maximum.accumulate(errors) <= 1.25 * errors).all(), errors
 
 
+@pytest.mark.parametrize("seed", [0, 3])
+def test_harm_to_least_squares_is_no_artefact_of_our_solver(seed):
+    data, model = dataset("loan"), make_model("ols")  # two of its columns are all but collinear
+    train, validation, _ = thirds(data, seed)
+    common = {"model": model, "validation": validation, "domain": data.domain, "random_state": seed}
+    made = poison(*train, rate=0.08, **common)
+    theirs = literal.mse(literal.fit("ols", 0, *joined(train, made)), *validation)
+    assert damage(made, train, validation, model) == pytest.approx(theirs, rel=0.05)
+
+
 @pytest.mark.parametrize(("rows", "rate"), [(6, 0.2), (600, 0.003), (600, 0.015), (90, 0.49)])
 def test_any_rate_gets_its_count_of_harmful_rows(rows, rate):
     data = small(rows=rows)

@@ -10,7 +10,7 @@ from robustreg_builtin.attacks.gradient.space import Space
 
 # A move's size is the share of a column's range that it slides, or of the choices that it switches.
 _FIRST_SIZE, _LEAST_SIZE = 0.3, 1e-3
-_NEW_ROWS_SIZE = 0.05  # the least after rows are added, since those have far to go
+_NEW_ROWS_SIZE = 0.05  # the least slide after rows are added, since those have far to go
 _GROW, _SHRINK = 1.4, 0.6  # a size holds steady where three steps in five gain
 _WHOLE_ROWS = 0.3  # switching all of a row's choices disturbs the fit more, so fewer rows take part
 _SETBACK = 0.02  # a step may lose this share of the objective, which gets it off narrow ridges
@@ -45,7 +45,8 @@ class BatchAscent:
         """Go on from the best state, with these rows added to it."""
         X, y = np.vstack([self.best.X, rows[0]]), np.append(self.best.y, rows[1])
         self.best = self._state = self.problem.state(X, y, self.best)
-        self._sizes = [max(size, _NEW_ROWS_SIZE) for size in self._sizes]
+        if self._span.any():
+            self._sizes[0] = max(self._sizes[0], _NEW_ROWS_SIZE)
 
     def run(self, steps: int) -> None:
         """Take so many steps. ``best`` is the highest state so far."""

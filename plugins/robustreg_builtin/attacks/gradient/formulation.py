@@ -18,6 +18,11 @@ from robustreg_builtin.attacks.gradient.objectives import (
 from robustreg_builtin.attacks.gradient.problem import Problem
 from robustreg_builtin.models.kernel import KernelRidge
 
+# Without a penalty, poison can bring the design so near to singular that the fit is rounding error,
+# which no other solver or row order repeats. So one column's effect over its range is held to this
+# many ranges of the response, or to this multiple of the clean fit's largest effect.
+_LARGEST_EFFECT, _OVER_CLEAN_EFFECT = 1e3, 10
+
 
 def has_gradient(model: Model) -> bool:
     """Whether BGD and OptP can attack this model."""
@@ -43,7 +48,7 @@ class Formulation:
         if isinstance(model, KernelRidge):
             self._clean = CleanKernel(model.tuned(task.X, task.y), task.X, task.y)
         elif isinstance(model, GradientModel):
-            self._clean = _CleanLinear(model, task.X, task.y)
+            self._clean = _CleanLinear(model, task, self._reach)
         else:
             raise Unsupported(
                 "BGD and OptP need a model with gradients, such as ridge, lasso, kernel or a "
@@ -78,8 +83,15 @@ class Formulation:
 
 
 class _CleanLinear:
-    def __init__(self, model: GradientModel, X: Any, y: Any) -> None:
-        self._model, self._X, self._moments = model, X, Moments.of(X, y)
+    def __init__(self, model: GradientModel, task: AttackTask, reach: float) -> None:
+        self._model, self._X, self._moments = model, task.X, Moments.of(task.X, task.y)
+        self._largest, spans = None, task.domain.upper - task.domain.lower
+        if not model.penalty(np.ones(len(spans))):
+            effect = np.abs(model.fit_moments(self._moments).coef_ * spans).max()
+            limit = max(_LARGEST_EFFECT * reach, _OVER_CLEAN_EFFECT * effect)
+            self._largest = np.divide(
+                limit, spans, out=np.full_like(spans, np.inf), where=spans > 0
+            )
         self._ridge = CleanRidge.of(model, self._moments)
 
     def problem(self, rows: Rows, reach: float, power: float, penalised: bool) -> Bilevel:
@@ -88,7 +100,7 @@ class _CleanLinear:
             objective = TemperedError(*rows, self._moments, reach, power)
         else:
             objective = SquaredError(self._moments if rows[0] is self._X else Moments.of(*rows))
-        full = Problem(self._model, self._moments, objective, penalised)
+        full = Problem(self._model, self._moments, objective, penalised, self._largest)
         return LowRankProblem(full, self._ridge) if self._ridge else full
 
 

@@ -6,6 +6,8 @@ from robustreg import GradientModel, LinearFit, Moments
 from robustreg_builtin.aliases import Array, Indices
 from robustreg_builtin.attacks.gradient.objectives import Objective
 
+_FALL_OFF = 4  # any power above 2 outweighs the squared error that a larger coefficient gains
+
 
 @dataclass(frozen=True, eq=False)
 class State:
@@ -41,13 +43,15 @@ class Gradient:
 class Problem:
     """Maximise the ``objective``, plus the model's penalty where ``penalised``.
 
-    No method's cost depends on the number of clean rows or objective rows.
+    The value falls off where a coefficient exceeds its entry of ``largest``. No method's cost
+    depends on the number of clean rows or objective rows.
     """
 
     model: GradientModel
     clean: Moments
     objective: Objective
     penalised: bool = False
+    largest: Array | None = None
 
     def state(self, X: Array, y: Array, near: State | None = None) -> State:
         moments = self.clean.add(X, y)
@@ -56,7 +60,8 @@ class Problem:
 
     def value(self, fit: LinearFit) -> float:
         penalty = self.model.penalty(fit.coef_) if self.penalised else 0.0
-        return self.objective.value(fit) + penalty
+        excess = 1.0 if self.largest is None else (abs(fit.coef_) / self.largest).max(initial=1)
+        return (self.objective.value(fit) + penalty) / excess**_FALL_OFF
 
     def slope(self, fit: LinearFit) -> tuple[Array, float]:
         """The derivatives of ``value`` in the coefficients and in the intercept."""
