@@ -18,7 +18,7 @@ from robustreg_builtin.models.base import LinearModel
 _MOST_KEPT = 12  # the paper's ablation has eight attacks at each rate
 # An ascent holds copies of the rows, and a few matrices of columns by columns.
 _MOST_CELLS = 1_000_000
-_kept: dict[Hashable, Continuation] = {}
+_kept: dict[tuple[Hashable, type, str], Continuation] = {}
 _lock = threading.Lock()
 
 
