@@ -105,7 +105,8 @@ def summary_tables(frame: pd.DataFrame) -> list[ReportTable]:
     if defenses_of(attacked):
         title = f"Defenses against {_foe(attacked)}"
         tables.append(_summary(worst_case(attacked), "defense", min, title, frame))
-    return sorted(tables, key=lambda table: -len(table.header))
+    several = (t for t in tables if len(t.rows) * (len(t.header) - t.keys) > 1)
+    return sorted(several, key=lambda table: -len(table.header))
 
 
 def _summary(
