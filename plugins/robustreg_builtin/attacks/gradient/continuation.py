@@ -124,13 +124,13 @@ class Continuation:
             self._extend(candidate, count)
             candidate.ascent.run(steps)
         if steps and (rivals := self._rivals(percent, count)):
-            field = [*field, self._best_of(rivals)]
+            field = [*field, self._freed(self._best_of(rivals))]
         field = self._survivors(field)
-        choices = [field[0].ascent.best]
-        if self._mse(choices[0]) * _TOLERATED_FALL < highest:
-            choices += self._padded(kept, count, field[0].ascent.problem)
-        kept = max(choices, key=self._mse)
-        return _Progress(field, kept, max(highest, self._mse(kept)))
+        best = field[0].ascent.best
+        if (mse := self._mse(best)) * _TOLERATED_FALL < highest:
+            best = max(best, *self._padded(kept, count, field[0].ascent.problem), key=self._mse)
+            mse = self._mse(best)
+        return _Progress(field, best, max(highest, mse))
 
     def _stages(self, n_poison: int) -> Iterator[tuple[int, int, int]]:
         """Each whole per cent up to ``n_poison``, with its count of rows and its steps.
@@ -182,6 +182,14 @@ class Continuation:
             if len(rivals) == 1:
                 return rivals[0]
             rivals = sorted(rivals, key=self._damage, reverse=True)[: len(rivals) // 2]
+
+    def _freed(self, candidate: Candidate) -> Candidate:
+        """Let the responses move where they may: the ascent can still leave them as they are."""
+        configuration = candidate.configuration._replace(optimize=self._configurations[0].optimize)
+        if configuration == candidate.configuration:
+            return candidate
+        best = candidate.ascent.best
+        return self._candidate(configuration, candidate.start, (best.X, best.y))
 
     def _padded(self, state: Iterate, count: int, problem: Bilevel) -> list[Iterate]:
         """Two ways to bring poison up to ``count`` rows and keep its harm.

@@ -80,7 +80,11 @@ class LowRankProblem:
             whitened += near.whitened
         else:
             scale = (ridge.values + (clean.n + len(y)) / 2 * ridge.l2) ** -0.5
-            whitened = (X - clean.x_mean) @ vectors * scale
+            whitened, known = np.empty(X.shape), 0
+            if isinstance(near, LowRankState) and np.array_equal(X[: len(near.y)], near.X):
+                known = len(near.y)
+                whitened[:known] = near.whitened * (scale / near.scale)
+            whitened[known:] = (X[known:] - clean.x_mean) @ vectors * scale
         factor, _ = cholesky(whitened @ whitened.T + 1 / clean.n, 1.0)
         clean_coef = scale * ridge.xy
         error = substitute(factor, y - clean.y_mean - whitened @ clean_coef)

@@ -61,14 +61,21 @@ class TemperedError:
         self._X, self._y = X[watched], y[watched]
         self._rest = SquaredError(Moments.of(X[others], y[others])) if len(others) else None
         self._rest_share = len(others) / len(y)
+        self._last: tuple[LinearFit, Array] | None = None
+
+    def _errors(self, fit: LinearFit) -> Array:
+        """The watched rows' errors. ``slope`` mostly follows ``value`` at the same fit."""
+        if self._last is None or self._last[0] is not fit:
+            self._last = fit, fit.predict(self._X) - self._y
+        return self._last[1]
 
     def value(self, fit: LinearFit) -> float:
-        total = temper(fit.predict(self._X) - self._y, self._reach, self._power).sum()
+        total = temper(self._errors(fit), self._reach, self._power).sum()
         rest = self._rest_share * self._rest.value(fit) if self._rest else 0.0
         return float(total / self._count + rest)
 
     def slope(self, fit: LinearFit) -> tuple[Array, float]:
-        errors = fit.predict(self._X) - self._y
+        errors = self._errors(fit)
         pulls = temper_slope(errors, self._reach, self._power) / self._count
         by_coef, by_intercept = self._rest.slope(fit) if self._rest else (0.0, 0.0)
         return (

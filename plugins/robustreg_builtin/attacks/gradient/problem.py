@@ -6,6 +6,7 @@ from robustreg import GradientModel, LinearFit, Moments
 from robustreg_builtin.aliases import Array, Indices
 from robustreg_builtin.attacks.gradient.objectives import Objective
 
+_FEW_COLUMNS = 0.3  # of all: where a step changes no more, the other moments are copied
 _FALL_OFF = 4  # any power above 2 outweighs the squared error that a larger coefficient gains
 
 
@@ -54,7 +55,7 @@ class Problem:
     largest: Array | None = None
 
     def state(self, X: Array, y: Array, near: State | None = None) -> State:
-        moments = self.clean.add(X, y)
+        moments = self._moments(X, y, near)
         fit = self.model.fit_moments(moments, near.fit if near else None)
         return State(X, y, moments, fit, self.value(fit))
 
@@ -79,3 +80,19 @@ class Problem:
         v = self.model.solve_hessian(state.fit, moments, slope)
         by_y = state.X @ v - moments.x_mean @ v + by_intercept / moments.n
         return Gradient(state.y - state.fit.predict(state.X), by_y, v, w)
+
+    def _moments(self, X: Array, y: Array, near: State | None) -> Moments:
+        """``clean.add(X, y)``, with products only for the columns that differ from ``near``."""
+        clean = self.clean
+        if near is None or near.X.shape != X.shape:
+            return clean.add(X, y)
+        columns = (X != near.X).any(axis=0).nonzero()[0]
+        if len(columns) > _FEW_COLUMNS * X.shape[1]:
+            return clean.add(X, y)
+        n, X, y = clean.n + len(y), X - clean.x_mean, y - clean.y_mean
+        x_shift, y_shift = X.sum(axis=0) / n, y.sum() / n
+        centred, xx = X - x_shift, near.moments.xx.copy()
+        xx[columns] = products = clean.xx[columns] + X[:, columns].T @ centred
+        xx[:, columns] = products.T
+        xy, yy = clean.xy + y @ centred, clean.yy + y @ (y - y_shift)
+        return Moments(n, clean.x_mean + x_shift, clean.y_mean + y_shift, xx, xy, yy)
