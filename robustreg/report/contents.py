@@ -113,10 +113,10 @@ def _experiment(name: str, board: Leaderboard, results: Results) -> Section:
     tables = [
         *(ranking_tables.tables_of(board) if board.is_contest else []),
         transfer.model_table(ok),
+        guarantees.certified_table(ok),
         attacks,
         comparisons.defense_table(trials),
         guarantees.ceiling_table(ok),
-        guarantees.certified_table(ok),
         *ablations,
         *studies.configuration_tables(ok),
         transfer.black_box_table(ok, results.ok),
