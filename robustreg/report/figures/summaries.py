@@ -31,10 +31,10 @@ def heat_map(plot: HeatMap) -> Figure:
     for (row, column), value in np.ndenumerate(values):
         text = number(value, 2) if value < _TOO_LONG or np.isnan(value) else f"{value:.0e}"
         colour = "white" if value > _DARK_FROM else "black"
-        place = {"ha": "center", "va": "center", "in_layout": False}
+        place: Any = {"ha": "center", "va": "center", "in_layout": False}
         axes.text(column + 0.5, row + 0.5, text, color=colour, size=8, **place)
     axes.xaxis.tick_top()
-    slant = {"rotation": 45, "ha": "left", "rotation_mode": "anchor"}
+    slant: Any = {"rotation": 45, "ha": "left", "rotation_mode": "anchor"}
     axes.set_xticks(np.arange(len(columns)) + 0.5, columns, **slant)
     axes.set_yticks(np.arange(len(rows)) + 0.5, rows)
     axes.xaxis.set_label_position("top")
