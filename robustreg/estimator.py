@@ -8,9 +8,8 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 from sklearn.base import RegressorMixin
-from sklearn.pipeline import Pipeline
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, has_fit_parameter, validate_data
+from sklearn.utils.validation import check_is_fitted, validate_data
 
 from robustreg.by_name import ComponentsByName
 from robustreg.contracts import Defended, Defense, Model, Questions
@@ -35,6 +34,7 @@ from robustreg.wrappers import (
     prepare,
     prepare_by_cell,
     unwrapped,
+    weight_keyword,
 )
 
 
@@ -281,9 +281,7 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
             raise TypeError(f"fit() got an unexpected keyword argument {unknown[0]!r}")
         if given.get("sample_weight") is None:
             return None
-        while isinstance(model, Pipeline):  # its last step gets the weights
-            model = model[-1]
-        honours = {"defense": defense.weighted, "model": has_fit_parameter(model, "sample_weight")}
+        honours = {"defense": defense.weighted, "model": weight_keyword(model)}
         for kind in (kind for kind in honours if not honours[kind]):
             component = getattr(self, kind)
             name = repr(component) if isinstance(component, str) else type(component).__name__

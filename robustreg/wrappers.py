@@ -114,8 +114,16 @@ def own_name(model: Any) -> Iterator[None]:
         raise
 
 
+def weight_keyword(model: Any) -> str | None:
+    """The argument by which ``fit`` takes row weights, if any. A pipeline's last step gets them."""
+    if isinstance(model, Pipeline):
+        name, last = model.steps[-1]
+        return (keyword := weight_keyword(last)) and f"{name}__{keyword}"
+    return "sample_weight" if has_fit_parameter(model, "sample_weight") else None
+
+
 def _wrapped(model: Any, encoding: Encoding, as_frame: bool) -> "WrappedModel":
-    kind = _WeightedModel if has_fit_parameter(model, "sample_weight") else WrappedModel
+    kind = _WeightedModel if weight_keyword(model) else WrappedModel
     return kind(model, encoding, as_frame)
 
 
@@ -148,7 +156,8 @@ class _WeightedModel(WrappedModel):
     """A class of its own, since defenses read the signature of ``fit``."""
 
     def fit(self, X: Array, y: Array, sample_weight: Array | None = None) -> Self:
-        self.model_ = clone(self.model).fit(self._given(X), y, sample_weight=sample_weight)
+        weights = {str(weight_keyword(self.model)): sample_weight}
+        self.model_ = clone(self.model).fit(self._given(X), y, **weights)
         return self
 
 

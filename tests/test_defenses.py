@@ -1,18 +1,22 @@
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from sklearn.compose import make_column_transformer
 from sklearn.linear_model import HuberRegressor, LassoCV, RANSACRegressor, Ridge
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 import literal
 from robustreg import InputError, RobustRegressor, make_defense, make_model
 from robustreg_builtin.defenses import DEFENSES
 from robustreg_builtin.defenses.roni import rank_one_impacts
+from robustreg_builtin.robust import trimmed_mse
+from robustreg_builtin.stacked import StackFitter
 from robustreg_builtin.subsets import SubsetFitter
 from support import small
 
@@ -154,6 +158,14 @@ def test_only_the_papers_chen_counts_correlated_features_twice():
     assert papers.coef_.min() > 1
 
 
+def test_chen_passes_over_a_feature_that_repeats_one_it_has():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(500, 3))
+    X[:, 1] = X[:, 0] + rng.normal(0, 0.3, 500)
+    fitted = RobustRegressor(make_defense("chen", features=[2]), RIDGE, 0.02).fit(X, X @ [3, 0, 1])
+    np.testing.assert_allclose(fitted.coef_, [3, 0, 1], atol=0.05)
+
+
 def test_sever_is_the_published_filter():
     X, y, _ = spoilt(count=10)
     X[:5] += 3
@@ -204,6 +216,15 @@ def test_the_papers_ransac_takes_the_first_sample_that_is_good_enough():
 
     np.testing.assert_array_equal(consensus(4, True), consensus(60, True))
     assert 55 <= consensus(60, True).sum() < consensus(60, False).sum() == 95
+
+
+def test_ransac_picks_the_same_lasso_trial_from_a_batch_as_one_by_one(monkeypatch):
+    X, y, _ = spoilt(rows=300, count=4, features=90)
+    defense = quick("ransac", sizes=[200], trials=30, threshold=0.02, literal=True)
+    fitted = RobustRegressor(defense, make_model("lasso", lam=1e-3), 0.02, 0)
+    batched = fitted.fit(X, y).inlier_mask_
+    monkeypatch.setattr("robustreg_builtin.stacked.WIDE", 1000)
+    np.testing.assert_array_equal(batched, fitted.fit(X, y).inlier_mask_)
 
 
 # lmrob of R's robustbase 0.95, at its defaults: the scale, then the first five fitted values.
@@ -263,6 +284,20 @@ def test_random_starts_find_the_masked_cluster_that_trim_misses(name):
     assert fitted.coef_[0] == pytest.approx(1, abs=0.1) and not fitted.inlier_mask_[80:].any()
 
 
+def test_lts_trims_each_start_twice_before_it_ranks_them(monkeypatch):
+    losses, concentrate = [], StackFitter.concentrate
+
+    def recording(self, fits, count):
+        after = concentrate(self, fits, count)
+        losses.append([trimmed_mse(f.residuals, count) + f.penalties for f in (fits, after)])
+        return after
+
+    monkeypatch.setattr(StackFitter, "concentrate", recording)
+    RobustRegressor(quick("lts"), RIDGE, 0.2, 0).fit(*spoilt()[:2])
+    (start, once), (_, twice) = losses
+    assert len(start) == 20 and (once < start).all() and (twice <= once + 1e-12).all()
+
+
 def test_lts_takes_back_the_clean_rows_that_it_trimmed():
     X, y, _ = spoilt(rows=300, count=6)
     assert 0.02 <= RobustRegressor(quick("lts"), RIDGE, 0.3, 0).fit(X, y).rejected_share_ < 0.12
@@ -277,6 +312,12 @@ def test_subset_starts_serve_models_that_need_many_rows(name, model):
     y = truth + rng.normal(0, 0.1, 300) + 10 * (np.arange(300) < 30)
     fitted = RobustRegressor(quick(name), model, 0.12, 0).fit(X, y)
     assert not fitted.inlier_mask_[:30].any() and literal.mse(fitted, X, truth) < 0.03
+
+
+def test_mm_keeps_the_rows_that_a_coarse_model_fits_worse_than_a_line():
+    X = np.random.default_rng(0).random((30, 3))
+    fitted = RobustRegressor(quick("mm"), KNeighborsRegressor(), 0.2, 0).fit(X, X @ [1, 2, 3])
+    assert fitted.inlier_mask_.mean() > 0.9
 
 
 def test_roni_passes_over_sizes_too_small_for_the_model():
@@ -317,6 +358,11 @@ def test_weights_reach_a_pipelines_last_step_or_are_refused_by_name():
     weights, pipeline = np.arange(100.0) + 1, make_pipeline(StandardScaler(), Ridge())
     ours = RobustRegressor("none", pipeline).fit(X, y, sample_weight=weights).predict(X)
     np.testing.assert_allclose(ours, pipeline.fit(X, y, ridge__sample_weight=weights).predict(X))
+    frame = pd.DataFrame({"x": X[:, 0], "kind": np.resize(["a", "b"], 100)})
+    pipeline = make_pipeline(make_column_transformer((OneHotEncoder(), ["kind"])), Ridge())
+    ours = RobustRegressor("none", pipeline).fit(frame, y, sample_weight=weights).predict(frame)
+    theirs = pipeline.fit(frame, y, ridge__sample_weight=weights).predict(frame)
+    np.testing.assert_allclose(ours, theirs)
     for name, model, culprit in (("roni", RIDGE, "roni"), ("trim", KNeighborsRegressor(), "KNei")):
         with pytest.raises(InputError, match=f"{culprit}.*sample_weight"):
             RobustRegressor(name, model).fit(X, y, sample_weight=weights)

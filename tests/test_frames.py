@@ -12,6 +12,7 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.feature_extraction.text import CountVectorizer
 from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LinearRegression, Ridge
+from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, OneHotEncoder, StandardScaler
 
@@ -178,6 +179,7 @@ def test_a_pipeline_gets_the_columns_that_it_names():
     np.testing.assert_allclose(fitted.predict(new), expected, rtol=1e-4)
     assert np.isfinite(fitted.predict(X.assign(town="south"))).all()
     assert poison(X, y, "flip", model=model).X.dtypes.equals(X.dtypes)
+    model = make_pipeline(make_column_transformer(*steps), KNeighborsRegressor())
     for call in (RobustRegressor("huber", model).fit, partial(poison, model=model)):
         with pytest.raises(InputError, match="and Pipeline"):
             call(X, y)

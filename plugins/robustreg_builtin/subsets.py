@@ -84,13 +84,14 @@ class SubsetFitter:
         return cls(task.X, task.y, task.model, task.sample_weight)
 
     def fit(self, taken: Mask | Array) -> Any:
-        """The fit to the rows of a mask, or to a share from 0 to 1 of each row."""
+        """The fit to the rows of a mask, or, with weights, to a share from 0 to 1 of each row."""
         if self.sample_weight is not None:
             weights = taken * self.sample_weight
             return self._fit_weighted(weights, weights.sum())
+        mask = np.asarray(taken, dtype=bool)
         if self._fast is None:
-            return clone(self.model).fit(self.X[taken], self.y[taken])
-        self._last = self._fast.fit_moments(self.moments(np.asarray(taken, bool)), self._last)
+            return clone(self.model).fit(self.X[mask], self.y[mask])
+        self._last = self._fast.fit_moments(self.moments(mask), self._last)
         return self._last
 
     def fit_all(self) -> Any:

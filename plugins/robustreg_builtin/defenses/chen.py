@@ -70,7 +70,8 @@ def _pursuit(task: DefenseTask, columns: Array, most: int) -> Iterator[Array]:
     yield coef.copy()
     # A column that is constant on as many rows as are clean has no trimmed product with anything.
     usable = np.flatnonzero(np.count_nonzero(columns, axis=1) > len(task.y) - task.n_clean)
-    columns, chosen = columns[usable], []
+    columns = columns[usable]
+    chosen: list[int] = []
     lengths = np.sqrt(np.vecdot(columns, columns))
     for _ in range(min(most, len(usable))):
         matches = np.abs(_trimmed_products(columns, residuals, task.n_clean)) / lengths

@@ -9,7 +9,7 @@ from robustreg_builtin.aliases import Array, Count, Positive
 from robustreg_builtin.defenses.bisquare import MScale, bisquare_loss, bisquare_weights
 from robustreg_builtin.defenses.starts import best_starts, unweighted_rows
 from robustreg_builtin.defenses.surrogate import FULL_REFITS, searchable
-from robustreg_builtin.robust import least_scale
+from robustreg_builtin.robust import least_scale, robust_scale
 from robustreg_builtin.stacked import Fits, StackFitter, stack_fitter
 from robustreg_builtin.subsets import SubsetFitter
 
@@ -54,14 +54,16 @@ class MM(Defense):
     def fit(self, task: DefenseTask) -> Defended:
         linear, fitter = searchable(task), SubsetFitter.of(task)
         start, scale, gain = self._s_estimate(linear)
-        residuals, reach = self._m_estimate(linear, start, scale, gain), self.cutoff * scale
+        residuals = self._m_estimate(linear, start, scale, gain)
         if linear is task:
-            fit = fitter.fit_weighted(gain * bisquare_weights(residuals / reach))
+            fit = fitter.fit_weighted(gain * bisquare_weights(residuals / (self.cutoff * scale)))
             residuals = fitter.residuals(fit)
         else:
             for _ in range(FULL_REFITS):
-                fit = _reweighted(fitter, bisquare_weights(residuals / reach))
+                fit = _reweighted(fitter, bisquare_weights(residuals / (self.cutoff * scale)))
                 residuals, before = fitter.residuals(fit), residuals
+                # A model that fits less closely than the line must not lose its rows for that.
+                scale = max(scale, robust_scale(residuals, task.sample_weight))
                 if self._settled(before, residuals, scale):
                     break
         scores = np.abs(residuals) / scale

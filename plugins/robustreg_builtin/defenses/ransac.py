@@ -79,18 +79,19 @@ class RANSAC(Defense):
             # All that are good enough tie, so that the first of them wins.
             return np.maximum((np.abs(fits.residuals) > threshold).sum(axis=1), allowed)
 
-        first, leaders = min(self.trials, _FIRST_TRIALS) if self.literal else 0, []
+        first = min(self.trials, _FIRST_TRIALS) if self.literal else 0
+        best: list[Fits] = []
         for trials in (first, self.trials - first):
             for samples in stack.samples(trials, size, task.rng):
                 fits = stack.fit(samples)
                 if stack.approximate:
                     finalists = np.argsort(losses(fits), kind="stable")[:_FINALISTS]
                     fits = stack.fit_singly(samples[np.sort(finalists)])
-                leaders.append(fits[[np.argmin(losses(fits))]])
-                if self.literal and losses(leaders[-1])[0] == allowed:
-                    return leaders[-1]
-        fits = Fits.joined(leaders)
-        return fits[[np.argmin(losses(fits))]]
+                fits = Fits.joined([*best, fits])
+                best = [fits[[np.argmin(losses(fits))]]]
+                if self.literal and losses(best[0])[0] == allowed:
+                    return best[0]
+        return best[0]
 
     def _best_refit(
         self, fitter: SubsetFitter, starts: dict[int, Array], threshold: float, rate: float

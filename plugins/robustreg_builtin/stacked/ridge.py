@@ -137,7 +137,7 @@ def _blocks(matrix: Array, subsets: Indices, diagonal: float) -> Iterable[Array]
 def _solve(matrix: Array, side: Array) -> Array:
     """Cholesky's solution. LAPACK called in a loop is quicker than numpy's stacked LU."""
     _, solution, failed = lapack.dposv(matrix.T, side, lower=1)
-    return np.linalg.lstsq(matrix, side)[0] if failed else solution
+    return np.asarray(np.linalg.lstsq(matrix, side)[0] if failed else solution, dtype=np.float64)
 
 
 def _ratio(top: Array, bottom: Array) -> Array:
