@@ -15,8 +15,15 @@ from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from robustreg import Defended, Defense, InputError, RobustRegressor, make_defense, register
-from robustreg.registry import default_registry
+from robustreg import (
+    Defended,
+    Defense,
+    InputError,
+    RobustRegressor,
+    make_defense,
+    register,
+    registry,
+)
 
 RNG = np.random.default_rng(0)
 X = RNG.uniform(50, 150, (60, 2))
@@ -129,8 +136,8 @@ def test_setting_a_defenses_parameter_checks_it_and_leaves_the_original():
         RobustRegressor("trim").set_params(defense__max_step=3)
 
 
-def test_registered_components_reach_a_searchs_workers():
-    default_registry.cache_clear()
+def test_registered_components_reach_a_searchs_workers(monkeypatch):
+    monkeypatch.setattr(registry, "_DEFAULT", registry.Registry())
 
     @register
     class Shifted(Defense):
@@ -144,7 +151,7 @@ def test_registered_components_reach_a_searchs_workers():
     search = GridSearchCV(RobustRegressor(), grid, cv=2, n_jobs=2, error_score="raise")
     assert search.fit(X, Y).best_params_["defense__shift"] == 0
     packed = pickle.dumps(RobustRegressor("shifted"))
-    default_registry.cache_clear()
+    monkeypatch.setattr(registry, "_DEFAULT", registry.Registry())
     assert (cross_val_score(pickle.loads(packed), X, Y, cv=2) < 0.9).all()
     with pytest.raises(InputError, match="no defense 'shifted'"):
         make_defense("shifted")
