@@ -14,7 +14,7 @@ from robustreg.registry import default_registry
 from robustreg.report.audit import audit_findings
 from robustreg.results import Results, make_frame
 from robustreg.suite.spec import read_suite
-from robustreg.workflows.audit import _for_model
+from robustreg.workflows.audit import _for_model, _suite_for
 from support import cli, write_suite
 
 RNG = np.random.default_rng(0)
@@ -231,6 +231,14 @@ def test_a_rival_model_meets_the_same_rows_and_runs_only_beside_its_own_model(re
     assert "No ceiling is known" in table_command("audit", FRAME, *flags, out="audit").stdout
     errors = pd.read_csv("audit/tables/audit-defenses.csv", index_col="defense")["clean data"]
     assert set(errors.index) == {"none", "twin"} and errors["none"] == errors["twin"]
+
+
+@pytest.mark.parametrize(
+    ("model", "width", "name"),
+    [("ridge", 5, "audit"), ("lasso", 300, "audit-large"), ("forest", 5, "audit-nonlinear")],
+)
+def test_dear_fits_get_a_suite_with_a_shorter_attack(model, width, name):
+    assert read_suite(_suite_for(model, 100_000, width)).name == name
 
 
 def test_the_shipped_audit_of_boosting_has_absolute_loss_as_its_rival():

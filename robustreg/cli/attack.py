@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 @click.option(
     "--attack",
     metavar="NAME",
-    help="[default: optp, or hijack with --against or a model that has no gradient]",
+    help="[default: optp, or hijack with --against or a model that is not linear]",
 )
 @click.option("--against", metavar="DEFENSE", help="The defense to get past.")
 @model_option

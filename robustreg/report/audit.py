@@ -142,22 +142,22 @@ def _best_defense(audit: _Audit) -> list[str]:
     rivals = [each for each in audit.ranked[1:] if each.complete]
     if close := [each.name for each in rivals if each.mse(rate) <= _CLOSE * best.mse(rate)]:
         text += f" About as good: {', '.join(close)}."
-    return [f"{text} Other attacks may do more harm."]
+    return [f"{text} Other or longer attacks may do more harm."]
 
 
 def _planted_already(screening: dict[str, Any]) -> str:
     """Nothing in a table can show that it is clean, so no branch says so."""
     count, rows = screening["suspect"], screening["rows"]
-    flagged = f"{count:,} of {rows:,} rows ({count / rows:.1%}) are flagged as suspect"
+    flagged = f"{count:,} of {rows:,} rows ({count / rows:.1%}) flagged as suspect"
     if screening["planted"]:
         return (
-            f"Some rows look planted or faulty already: {flagged}, {screening['gross']:,} of them "
+            f"Some rows look planted or faulty already, with {flagged}, {screening['gross']:,} of them "
             "far beyond the noise. They are left out of the figures here. `robustreg defend` "
             "marks them all."
         )
     if count:
         return (
-            f"Some rows may be planted already: {flagged}. The table alone cannot tell them from "
+            f"Some rows may be planted already, with {flagged}. The table alone cannot tell them from "
             "honest outliers, so check the rows that `robustreg defend` marks. They stay in the "
             "figures here."
         )

@@ -1,5 +1,6 @@
 """An audit is a shipped suite, with the user's table and model in place of its own."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -23,8 +24,9 @@ from robustreg.workflows.screening import Screening, screen
 MIN_ROWS = 30  # six to validate, and six to test
 _DATASET = "audited-table"
 _HELD_OUT_PARTS = 5  # a fifth of the rows validates, and a fifth tests
-# A fit costs about rows × columns². Large tables are sampled, and the dearest get one run less.
-_MOST_ROWS, _LEAST_SAMPLE, _MOST_WORK, _LIGHT_WORK = 5000, 1000, 5e7, 1.25e7
+_ENOUGH_TEST_ROWS = 200  # over all runs: further time is better spent on the attack
+# A fit costs about rows × columns². Large tables are sampled, and get a shorter attack.
+_MOST_ROWS, _LEAST_SAMPLE, _MOST_WORK, _LIGHT_WORK = 5000, 1000, 5e7, 2e6
 # Honest tables have outliers too, but hardly any this many robust standard deviations away.
 _GROSS, _GROSS_SHARE, _FEWEST_GROSS = 25.0, 0.01, 2
 _EXAMPLES = 10  # `defend` has the rest
@@ -54,10 +56,9 @@ def audit(
 ) -> Results:
     """Run ``suite``, or the shipped one for this kind of model, with ``defenses`` added."""
     _check_input(table, path, options.out)
-    is_linear = isinstance(resolve("model", model), GradientModel)
     for name in defenses:
         resolve("defense", name)  # now, so that a misspelt name does not wait for the screening
-    source = suite or shipped_suites()["audit" if is_linear else "audit-nonlinear"]
+    source = suite or shipped_suites()[_suite_for(model, *table.X[table.answered].shape)]
     template = read_suite(source)
     options.say("Looking for rows that are planted already.")
     screening = screen(table, model, seed)
@@ -66,7 +67,7 @@ def audit(
     data = table.data(table.answered & ~screening.suspect if summary["planted"] else None)
     document = _for_model(template, model, defenses)
     document["seed"] = seed
-    _for_table(document, data, path.name, options)
+    _for_table(document, data, path.name, options, fewer_runs=suite is None)
     registry = default_registry().copy()
     registry.add_class(_Audited, _DATASET)
     spec = parse_suite(tomlkit.dumps(document), source, registry)
@@ -83,6 +84,16 @@ def _check_input(table: Table, path: Path, out: Path) -> None:
         raise InputError(
             f"{path} has too few rows for an audit: {count}. At least {MIN_ROWS} are needed."
         )
+
+
+def _suite_for(model: str, available: int, width: int) -> str:
+    if not isinstance(resolve("model", model), GradientModel):
+        return "audit-nonlinear"
+    return "audit-large" if _sample_size(available, width) * width**2 > _LIGHT_WORK else "audit"
+
+
+def _sample_size(available: int, width: int) -> int:
+    return min(available, _MOST_ROWS, max(int(_MOST_WORK / width**2), _LEAST_SAMPLE))
 
 
 def _for_model(template: Suite, model: str, defenses: Sequence[str]) -> Any:
@@ -108,10 +119,10 @@ def _for_model(template: Suite, model: str, defenses: Sequence[str]) -> Any:
     return document
 
 
-def _for_table(document: Any, data: Data, label: str, options: Options) -> None:
+def _for_table(document: Any, data: Data, label: str, options: Options, fewer_runs: bool) -> None:
     """Give each experiment the table, and a split, rates and runs that suit its size."""
     available, width = data.X.shape
-    rows = min(available, _MOST_ROWS, max(int(_MOST_WORK / width**2), _LEAST_SAMPLE))
+    rows = _sample_size(available, width)
     held_out = rows // _HELD_OUT_PARTS
     train, too_low = rows - 2 * held_out, set()
     for keys in document["experiment"]:
@@ -121,8 +132,8 @@ def _for_table(document: Any, data: Data, label: str, options: Options) -> None:
         keys["rates"] = [rate for rate in keys["rates"] if rate not in too_low]
         if not keys["rates"]:
             raise InputError(f"Every rate is under one row of {train}. Raise the suite's rates.")
-        if rows * width**2 > _LIGHT_WORK:
-            keys["runs"] = max(keys["runs"] - 1, 1)
+        if fewer_runs:
+            keys["runs"] = min(keys["runs"], math.ceil(_ENOUGH_TEST_ROWS / held_out))
     if too_low:
         options.say(
             "The table is so small that the lowest rates are under one row, and are left out."

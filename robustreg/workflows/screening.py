@@ -105,7 +105,10 @@ class Screening:
         if self.rejected is None:
             found.append(f"{defense} names no rows, and only scores them. Suspect are those {far}.")
         elif (kept := int((self.far & ~self.suspect).sum())) > count:
-            found.append(f"{defense} kept {kept:,} rows that lie {far}. Sort by score to see them.")
+            found.append(
+                f"{defense} kept {kept:,} rows that lie {far}. They may be honest, or may have "
+                "got past it: compare them with their predictions."
+            )
         elif (gross := int((self.far & self.suspect).sum())) < count / 2:
             found.append(
                 f"Only {gross:,} of the rows that {defense} rejected lie {far}. The others may "
