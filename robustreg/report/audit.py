@@ -151,15 +151,15 @@ def _planted_already(screening: dict[str, Any]) -> str:
     flagged = f"{count:,} of {rows:,} rows ({count / rows:.1%}) flagged as suspect"
     if screening["planted"]:
         return (
-            f"Some rows look planted or faulty already, with {flagged}, {screening['gross']:,} of them "
-            "far beyond the noise. They are left out of the figures here. `robustreg defend` "
+            f"Some rows look planted or faulty already, with {flagged}, {screening['gross']:,} of "
+            "them far beyond the noise. They are left out of the figures here. `robustreg defend` "
             "marks them all."
         )
     if count:
         return (
-            f"Some rows may be planted already, with {flagged}. The table alone cannot tell them from "
-            "honest outliers, so check the rows that `robustreg defend` marks. They stay in the "
-            "figures here."
+            f"Some rows may be planted already, with {flagged}. The table alone cannot tell them "
+            "from honest outliers, so check the rows that `robustreg defend` marks. They stay in "
+            "the figures here."
         )
     return (
         f"None of the {rows:,} rows is flagged. That does not clear the table: poison that stays "
