@@ -1,0 +1,54 @@
+"""Follows each tutorial as its reader would.
+
+A block that starts with the comment `# NAME.ext` is saved under that name. A `text` block is output
+of the step before it, in which figures may differ, and `...` stands for anything.
+"""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from support import ROOT, cli
+
+
+def words(text):
+    return " ".join(re.sub(r"\d+([,.]\d+)*\*?", "0", text).split())
+
+
+def follow(name, capsys):
+    """The variables that the tutorial's Python leaves."""
+    page, variables, printed = (ROOT / "docs" / name).read_text(encoding="utf-8"), {}, ""
+    for language, code in re.findall(r"```(\w+)\n(.*?)```", page, re.DOTALL):
+        if file := re.match(r"# (\w+\.\w+)\n", code):
+            Path(file[1]).write_text(code, encoding="utf-8")
+        elif language == "python":
+            exec(code, variables)
+            printed = capsys.readouterr().out
+        elif language == "sh":
+            program, *arguments = shlex.split(code, comments=True)
+            result = cli(*arguments)
+            assert (program, result.exit_code) == ("robustreg", 0), result.output
+            printed = result.output
+        else:
+            assert language == "text"
+            for part in re.split(r"\.\.\.", code):
+                assert words(part) in words(printed), printed
+    return variables
+
+
+@pytest.fixture(autouse=True)
+def quick(monkeypatch, in_process):
+    """One worker, a short attack and no figures, which other tests cover."""
+    monkeypatch.setattr("robustreg_builtin.attacks.hijack.LINEAR_BUDGET", 3)
+    monkeypatch.setattr("joblib.cpu_count", lambda: 1)
+    monkeypatch.setattr("robustreg.report.draw", lambda figure: {"svg": b"", "png": b""})
+
+
+def test_the_researchers_tutorial(capsys):
+    trials = follow("tutorial-defense.md", capsys)["trials"]
+    ratios = trials.pivot_table("mse_ratio", "defense", "attack")
+    assert ratios.inflate["residual"] < ratios.inflate["none"] / 2
+    assert ratios.hijack["residual"] > 2 * ratios.inflate["residual"]
+    assert trials.groupby("defense").questions_asked.max()["residual, asking"] == 20
