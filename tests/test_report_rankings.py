@@ -174,6 +174,8 @@ def test_each_model_has_its_own_standings_and_a_row_in_the_transfer_matrix():
     by_model = table(report, "leaderboard-by-model")
     x = column(by_model, "defense").index("x")
     assert [column(by_model, model)[x] for model in "mn"] == ["5.00× (1.00×)", "7.00× (1.00×)"]
+    heat = figure(report, "leaderboard-heat-map").values
+    assert list(heat.loc["a", ["m, x", "n, x"]]) == [5, 7]
     matrix = figure(report, "model-transfer").values
     assert matrix.to_numpy() == pytest.approx(np.array([[3, 2], [1.5, 3]]))
     assert list(matrix.index) == list(matrix.columns) == ["m", "n"]

@@ -8,7 +8,7 @@ import pandas as pd
 from robustreg.report.frames import (
     geomean,
 )
-from robustreg.report.leaderboard import RATIO, Leaderboard, panel_names
+from robustreg.report.leaderboard import RATIO, Leaderboard
 from robustreg.report.plots import HeatMap, Line, Lines, Plot, Point, Scatter, styles_of
 from robustreg.report.standings import (
     INTERVAL,
@@ -25,18 +25,25 @@ def plots_of(board: Leaderboard) -> list[Plot]:
 
 
 def _heat_map(board: Leaderboard) -> Plot | None:
+    """A row for each data set, and a column for each model and defense."""
     if len(ratios := board.ratios()) < 2:
         return None
-    values = ratios.set_axis(panel_names(list(ratios.index)))
-    values = pd.concat([values, values.agg(geomean).to_frame("geometric mean").T])
-    sizes = [sum(len(s.panels) > 0 for s in ranked) for ranked in board.rankings.values()]
-    caption = f"The worst case on each data set: {RATIO}. Lines part the threat models."
+    parts = {model: part.droplevel(1) for model, part in ratios.groupby(level=1, sort=False)}
+    if len(parts) > 1:
+        blocks = [part.dropna(axis=1, how="all").add_prefix(f"{m}, ") for m, part in parts.items()]
+        sizes, parted = [block.shape[1] for block in blocks], "models"
+    else:
+        blocks, parted = list(parts.values()), "threat models"
+        sizes = [sum(len(s.panels) > 0 for s in ranked) for ranked in board.rankings.values()]
+    values = pd.concat(blocks, axis=1)
+    means = values.agg(geomean).to_frame("geometric mean").T
+    caption = f"The worst case on each data set: {RATIO}."
     return HeatMap(
         "leaderboard-heat-map",
         f"{board.title}: each data set",
-        caption if len(sizes) > 1 else caption.partition(" Lines")[0],
-        values,
-        row_breaks=[len(ratios)],
+        caption + f" Lines part the {parted}." * (len(sizes) > 1),
+        pd.concat([values, means]),
+        row_breaks=[len(values)],
         column_breaks=list(np.cumsum(sizes)[:-1]),
     )
 

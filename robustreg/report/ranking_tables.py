@@ -39,7 +39,7 @@ _HEADER = ["worst case", INTERVAL, "highest", "on", "price", "flagged", "seconds
 
 
 def tables_of(board: Leaderboard) -> list[ReportTable]:
-    """With several models, a terminal gets the ranking of each, and not the pooled one."""
+    """With several models, a terminal gets them side by side, and not the pooled ranking."""
     tables = _ranking_tables(board)
     if board.frame.model.nunique() > 1:
         tables = [replace(table, shown=[]) for table in tables]
@@ -47,9 +47,9 @@ def tables_of(board: Leaderboard) -> list[ReportTable]:
         tables += [
             replace(table, slug=f"{table.slug}-{model}", title=f"{table.title}, {model}")
             for model, own in boards.items()
-            for table in _ranking_tables(own)
+            for table in (replace(each, essential=False) for each in _ranking_tables(own))
         ]
-        tables.append(_by_model(board, boards))
+        tables.insert(0, _by_model(board, boards))
     tables.append(_details(board.everyone, board.title))
     if len(panels := list(board.ratios().index)) > 1:
         tables.append(_by_panel(board.everyone, panels, board.title))
@@ -168,8 +168,9 @@ def _by_model(board: Leaderboard, boards: dict[str, Leaderboard]) -> ReportTable
         "The worst case and, in brackets, the price with no poison: test MSE over the clean MSE of "
         "the same model, as geometric means over the data sets."
     )
-    title = f"{board.title}: each model"
-    return ReportTable("leaderboard-by-model", title, caption, ["defense", *boards], rows, 1, [])
+    title, header = f"{board.title}: each model", ["defense", *boards]
+    caption = f"{caption} {board.shortfall()}".strip()
+    return ReportTable("leaderboard-by-model", title, caption, header, rows, 1, essential=True)
 
 
 def _by_panel(everyone: list[Standing], panels: list[tuple[str, str]], title: str) -> ReportTable:
