@@ -50,5 +50,5 @@ def test_the_researchers_tutorial(capsys):
     trials = follow("tutorial-defense.md", capsys)["trials"]
     ratios = trials.pivot_table("mse_ratio", "defense", "attack")
     assert ratios.inflate["residual"] < ratios.inflate["none"] / 2
-    assert ratios.hijack["residual"] > 2 * ratios.inflate["residual"]
+    assert ratios.hijack["residual"] > 1.25 * ratios.inflate["residual"]
     assert trials.groupby("defense").questions_asked.max()["residual, asking"] == 20

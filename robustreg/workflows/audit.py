@@ -153,7 +153,8 @@ def _summary(screening: Screening) -> dict[str, Any]:
     table = screening.table
     ranked = sorted(screening.ranked, key=lambda at: -screening.deviations[at])
     rows = int(table.answered.sum())
-    gross = int(np.sum(screening.deviations[ranked] > _GROSS))
+    # Residuals alone would blame honest rows where the noise is uneven, or the model overfits.
+    gross = int(np.sum(np.minimum(screening.deviations, screening.scores)[ranked] > _GROSS))
     values = table.y, screening.predictions, screening.deviations
     return {
         "rows": rows,
