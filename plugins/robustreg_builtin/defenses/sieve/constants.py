@@ -1,0 +1,27 @@
+"""The ten constants that were chosen on data. docs/sieve.md says how."""
+
+# Concentration keeps these shares of the weight in turn. Starting wider lets the edge of the poison
+# in, and the edge then makes the rest fit. The last two also set the quantiles that measure noise
+# and crowding.
+CORE_SHARES = (0.5, 0.5, 0.6, 0.7)
+# A start leaves out this many times the rate: the poison, and the honest rows that it outnumbers.
+LEFT_OUT = 2.2
+# A fit rejects at most this many times the rate. Honest outliers may outscore poison, so it is
+# more than 1.
+MOST_REJECTED = 1.5
+# A strict fit keeps rows within this many standard deviations. Poison just inside the cut adds
+# about STRICT_CUT²/16 to the relative MSE, and a lower cut loses too many honest rows.
+STRICT_CUT = 2.0
+# The usual range of a value, in standard deviations: robust statistics' customary 2.5.
+USUAL = 2.5
+# Rows are near copies within this share of the typical squared distance between rows.
+COPY_RADIUS = 0.1
+# Odds fall with this power of the evidence against a fit. The likelihood would give half the number
+# of rows, but real tables are not linear enough to deserve that trust.
+SHARPNESS = 5.0
+# With this share of the rows outside the usual range, an attack is as likely as heavy tails.
+CROWD = 0.19
+# How often an answer goes against the right hypothesis: slips, and honest rows far out.
+ANSWER_ERROR = 0.05
+# A smaller weight or share of the rows is not worth a row in the fit, a question or a warning.
+NEGLIGIBLE = 0.05

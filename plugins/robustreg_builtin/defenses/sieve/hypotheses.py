@@ -1,0 +1,71 @@
+"""Rival accounts of which rows are genuine, and the fit that hedges between them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from robustreg_builtin.aliases import Array, Mask
+from robustreg_builtin.defenses.sieve import constants
+from robustreg_builtin.defenses.sieve.design import ROUNDING
+
+
+@dataclass(frozen=True, eq=False)
+class Hypotheses:
+    """One entry a hypothesis: its weight, its linear fit, and each row's residual over its cut."""
+
+    weights: Array
+    fitted: Array
+    excess: Array
+
+    @property
+    def kept(self) -> Mask:
+        return self.excess <= 1 + ROUNDING
+
+    @property
+    def inclusion(self) -> Array:
+        """For each row, the weight of the hypotheses that keep it."""
+        return self.weights @ self.kept
+
+    @property
+    def deviations(self) -> Array:
+        """Each fit, less the weighted mean of all."""
+        return self.fitted - self.weights @ self.fitted
+
+    def joined(self, weight: float, fitted: Array, excess: Array) -> "Hypotheses":
+        """With one more hypothesis, which takes ``weight`` from the others."""
+        return Hypotheses(
+            np.append((1 - weight) * self.weights, weight),
+            np.vstack([self.fitted, fitted]),
+            np.vstack([self.excess, excess]),
+        )
+
+    def corrections(self, y: Array) -> Array:
+        """Least squares on ``y`` plus these gives the weighted mean of the hypotheses' fits.
+
+        Each hypothesis puts its own prediction in place of the responses that it rejects.
+        """
+        return self.weights @ np.where(self.kept, 0, self.fitted - y)
+
+    def chances(self) -> Array:
+        """The chance of hearing that a row is genuine: high inside the cut, and low beyond it."""
+        return constants.ANSWER_ERROR + (1 - 2 * constants.ANSWER_ERROR) / (1 + self.excess**2)
+
+    def log_likelihood(self, answers: Array) -> Array:
+        """Of ``answers``: 1 for a genuine row, -1 for a false one, and 0 for no answer."""
+        chances = replace(self, excess=self.excess[:, answers != 0]).chances()
+        return np.log(np.where(answers[answers != 0] > 0, chances, 1 - chances)).sum(axis=1)
+
+    def given(self, answers: Array) -> "Hypotheses":
+        """The weights after these answers, by Bayes' rule."""
+        logs = np.log(np.maximum(self.weights, np.finfo(float).tiny)) + self.log_likelihood(answers)
+        odds = np.exp(logs - logs.max())
+        return replace(self, weights=odds / odds.sum())
+
+    def rival(self, noise: float) -> tuple[int, float] | None:
+        """Where the data cannot decide: the other side's fit, and half of how far it departs."""
+        squares = self.deviations**2
+        rows = self.weights @ squares > (constants.STRICT_CUT * noise) ** 2
+        if rows.mean() < constants.NEGLIGIBLE:
+            return None
+        index = int(np.argmax(self.weights * squares[:, rows].sum(axis=1)))
+        return index, float(np.sqrt(np.median(squares[index, rows]))) / 2

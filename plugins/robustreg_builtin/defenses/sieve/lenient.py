@@ -1,0 +1,77 @@
+"""The hypothesis that what no line explains is curvature and uneven noise, not poison.
+
+A flexible fit grows outwards from the rows that most strict fits keep. It admits a row only if it
+predicts that row, so poison cannot choose the curve.
+"""
+
+import numpy as np
+
+from robustreg_builtin.aliases import Array, Mask
+from robustreg_builtin.defenses.sieve import constants
+from robustreg_builtin.defenses.sieve.design import ROUNDING, Design, Encoded, quantile
+from robustreg_builtin.defenses.sieve.flexible import Basis, FlexibleFit
+
+ROUNDS = 3  # honest curves are followed by then, and each further round lets poison creep in
+
+
+class Lenient:
+    """Grows a ``FlexibleFit`` from ``start``. ``answers`` is 1 for genuine rows, -1 for false.
+
+    Attributes
+    ----------
+    first, last : FlexibleFit
+    excess : ndarray
+        Each row's score over its cut.
+    kept : ndarray of bool
+    """
+
+    def __init__(
+        self, design: Design, linear: Array, start: Mask, answers: Array, cutoff: float
+    ) -> None:
+        rows, self._basis = design.rows, Basis(design, linear)
+        features, self._trust = self._basis.expand(rows, linear), _trust(rows, design.weights)
+        is_linear = np.arange(features.mean.shape[1]) < rows.columns.shape[1]
+        present = (features.mean != 0) | ~is_linear
+        variances = np.full(
+            len(is_linear), 1 / design.precision / design.scale(rows.y - linear) ** 2
+        )
+        self.kept, fits = np.where(answers, answers > 0, start), []
+        for _ in range(ROUNDS):
+            self.kept |= not self.kept.any()
+            # No kept row contradicts a category that no other has. The more rows it holds, the
+            # more it would cost to reject it wrongly, and the larger an effect it may have.
+            unseen = present[self.kept].sum(axis=0) <= 1
+            widened = variances * np.where(unseen, 1 + present.sum(axis=0), 1)
+            fits.append(fit := FlexibleFit(design, features, self.kept, widened, unseen))
+            for group in (is_linear, ~is_linear):
+                variances[group] = _evidence(fit, group & ~unseen)
+            doubts = fit.scores / self._trust
+            self._limit = max(cutoff, quantile(doubts, design.least_kept, design.weights))
+            self.excess = doubts / self._limit
+            self.kept = np.where(answers, answers > 0, self.excess <= 1 + ROUNDING)
+        self.first, self.last = fits[0], fits[-1]
+
+    def weight(self) -> float:
+        """Low if many rows lay outside the first fit's usual range, or the noise has grown."""
+        crowd = np.mean(self.first.scores / self._trust > constants.USUAL) / constants.CROWD
+        growth = max(self.last.scale / self.first.scale, 1) ** 2
+        return float(1 / (1 + growth * crowd**constants.SHARPNESS + ROUNDING))
+
+    def judge(self, rows: Encoded, linear: Array) -> tuple[Array, Array, Array]:
+        """The first scores, the last scores and the excess of rows that were not searched."""
+        features = self._basis.expand(rows, linear)
+        last = self.last.scores_of(features)
+        return self.first.scores_of(features), last, last / _trust(rows, 1.0) / self._limit
+
+
+def _trust(rows: Encoded, weights: Array | float) -> Array:
+    """Far-out and repeated rows must fit more closely (Schweppe's form of bounded influence)."""
+    return np.sqrt(weights * np.sqrt(rows.central))
+
+
+def _evidence(fit: FlexibleFit, columns: Mask) -> float:
+    """MacKay's update: the coefficients' variance per degree of freedom, over that of the noise."""
+    size = np.sum((fit.mean.coef[columns] / fit.scale) ** 2)
+    return float(
+        (size + ROUNDING) / (max(fit.mean.freedom[columns].sum(), 0) + constants.NEGLIGIBLE)
+    )
