@@ -8,6 +8,7 @@ import re
 import shlex
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from support import ROOT, cli
@@ -52,3 +53,15 @@ def test_the_researchers_tutorial(capsys):
     assert ratios.inflate["residual"] < ratios.inflate["none"] / 2
     assert ratios.hijack["residual"] > 1.25 * ratios.inflate["residual"]
     assert trials.groupby("defense").questions_asked.max()["residual, asking"] == 20
+
+
+def test_the_practitioners_tutorial(capsys):
+    found = follow("tutorial-table.md", capsys)
+    checked = pd.read_csv("checked.csv")
+    is_forged = ~checked.ref.isin(found["flats"].ref)
+    assert checked.suspect[is_forged].all() and checked.suspect[~is_forged].mean() < 0.02
+    assert found["model"].predict(found["new"]) == pytest.approx(1330, abs=50)
+    sides = pd.read_csv("results/audit-flats/tables/audit-ceiling.csv")
+    assert sides["clean error"].between(40, 60).all() and len(sides) == 3
+    assert (sides["clean error"] < sides.achieved).all()
+    assert (sides.achieved <= sides["cannot be exceeded"]).all()
