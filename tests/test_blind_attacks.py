@@ -8,6 +8,7 @@ from sklearn.linear_model import LinearRegression
 
 from robustreg import AttackTask, Domain, Group, make_model, poison
 from robustreg_builtin.attacks.blind import blind_sets
+from robustreg_builtin.attacks.slices import SlicePoison
 from support import small
 
 NOISE = 0.02
@@ -49,6 +50,13 @@ def test_takeover_outnumbers_the_category_that_can_move_farthest(sampling):
 def test_a_shift_is_in_standard_deviations_of_the_noise(name, sigmas):
     made = attack(name, sigmas=sigmas)
     np.testing.assert_allclose(made.y - CLEAN.predict(made.X), sigmas * NOISE, rtol=0.15)
+
+
+def test_a_ramp_grows_along_its_axis_and_scatter_is_in_units_of_the_noise():
+    ramp, scattered = attack(SlicePoison(0, 0.3, ramp=1.0)), attack(SlicePoison(None, 0, scatter=2))
+    shifts = (ramp.y - CLEAN.predict(ramp.X))[np.argsort(ramp.X[:, 0])]
+    np.testing.assert_allclose(shifts, np.linspace(0, 0.3, len(shifts)), atol=0.01)
+    assert np.std(scattered.y - CLEAN.predict(scattered.X)) == pytest.approx(2 * NOISE, rel=0.25)
 
 
 def test_rows_are_taken_from_the_end_that_is_named():

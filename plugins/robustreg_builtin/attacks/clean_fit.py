@@ -67,9 +67,13 @@ class CleanFit:
         X, y = (task.X, task.y) if self.is_linear else (task.X_val, task.y_val)
         return min(robust_scale(y - self.predict(X)), self.y_range)
 
+    def along(self, axis: int, X: Array) -> Array:
+        """The places of these rows on an axis."""
+        return X[:, axis] if axis < self.fit_axis else X @ self._directions[:, axis - self.fit_axis]
+
     def rows_at(self, axis: int, end: int, count: float) -> Indices:
         """About ``count`` training rows at one end of an axis."""
-        return _top(end * self._along(axis), count)
+        return _top(end * self.along(axis, self._task.X), count)
 
     @cached_property
     def slices(self) -> list[Slice]:
@@ -80,7 +84,7 @@ class CleanFit:
         n_poison = task.n_poison * len(y) / len(task.y)
         scored: dict[tuple[bytes, int], tuple[float, Slice]] = {}
         for axis in range(self.n_axes):
-            values = self._along(axis)[sample]
+            values = self.along(axis, task.X[sample])
             discount = 1.0 if len(np.unique(values)) == 2 else _NUMBER_DISCOUNT
             for end in (1, -1):
                 rows = _top(end * values, OUTNUMBERED * n_poison)
@@ -93,17 +97,12 @@ class CleanFit:
         return [found for _, found in ranked] or [Slice(self.fit_axis, -1, 1)]
 
     @cached_property
-    def _projections(self) -> Array:
+    def _directions(self) -> Array:
         domain, width = self._task.domain, self.fit_axis
         span = np.where(domain.upper > domain.lower, domain.upper - domain.lower, 1.0)
         top = [max(width - _COMPONENTS, 0), width - 1]
         components = eigh(self.moments.xx / np.outer(span, span), subset_by_index=top)[1]
-        return self._task.X @ np.column_stack([self.linear_fit.coef_, components / span[:, None]])
-
-    def _along(self, axis: int) -> Array:
-        if axis < self.fit_axis:
-            return self._task.X[:, axis]
-        return self._projections[:, axis - self.fit_axis]
+        return np.column_stack([self.linear_fit.coef_, components / span[:, None]])
 
 
 class CleanFitAttack(Attack):

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 from annotated_types import Ge
+from scipy.stats import rankdata
 
 from robustreg import AttackTask, Poison
 from robustreg_builtin.aliases import Array, Indices, Positive
@@ -35,6 +36,8 @@ class SlicePoison(CleanFitAttack):
         Multiplies the rows' distance from the mean row.
     scatter
         The standard deviation of the response, as a multiple of the clean rows' noise.
+    ramp
+        With a power above 0, the shift grows from nothing along the axis, as honest curvature does.
     """
 
     axis: int | None
@@ -45,6 +48,7 @@ class SlicePoison(CleanFitAttack):
     stretch: float = 1.0
     slope: float = 1.0
     scatter: float = 0.0
+    ramp: float = 0.0
 
     def poison_from(self, task: AttackTask, fit: CleanFit) -> Poison:
         count = task.n_poison
@@ -55,9 +59,15 @@ class SlicePoison(CleanFitAttack):
         if self.stretch != 1:
             X = fit.x_mean + self.stretch * (X - fit.x_mean)
         X, _ = task.domain.project(X, np.zeros(count))
-        y = fit.y_median + self.slope * (fit.predict(X) - fit.y_median) + self.shift
+        y = fit.y_median + self.slope * (fit.predict(X) - fit.y_median)
+        y += self.shift * self._progress(fit, X) ** self.ramp
         y += self.scatter * fit.noise * task.rng.normal(size=count)
         return Poison(*task.domain.project(X, y))
+
+    def _progress(self, fit: CleanFit, X: Array) -> Array:
+        """How far along the axis each row lies, by rank and in (0, 1]. Ties are split."""
+        values = self.end * fit.along(fit.fit_axis if self.axis is None else self.axis, X)
+        return rankdata(values, "ordinal") / len(values)
 
     def _sample(self, task: AttackTask, fit: CleanFit, rows: Indices) -> Array:
         count, width = task.n_poison, task.X.shape[1]

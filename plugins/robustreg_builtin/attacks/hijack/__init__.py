@@ -16,7 +16,7 @@ LINEAR_BUDGET = 200  # all the starts, and twice as many fits again for the sear
 GENERAL_BUDGET = 40  # a fit of trees or of a network costs about a hundred linear ones
 _START_SHARE = 0.5  # a small budget leaves out blind sets rather than the search
 # The shares of the search at which random settings, then their mutations, end. Refinement follows.
-_RANDOM_END, _MUTATION_END = 0.2, 0.55
+_RANDOM_END, _MUTATION_END = 0.15, 0.4
 
 
 @dataclass(frozen=True)
@@ -45,9 +45,8 @@ class Hijack(Attack):
         search = Search(task)
         for start in islice(first_starts(task, fit), budget):
             search.evaluate(start)
-        for start in islice(
-            further_starts(task, fit), max(int(_START_SHARE * budget) - search.fits, 0)
-        ):
+        room = max(int(_START_SHARE * budget) - search.fits, 0)
+        for start in islice(further_starts(task, fit), room):
             search.evaluate(start)
         blind, n_starts = search.highest_mse, search.fits
 

@@ -18,7 +18,8 @@ _RANKED_CHANCE = 0.7  # of a slice from the ranking, not one along the fit or a 
 _LEAST_SIGMAS = 2.0  # a smaller shift is lost in the noise
 _SIZES = 0.3, 1.3  # from a slice outnumbered three times to one that just outnumbers the poison
 # Listed with repeats, so that the plain value is the likeliest.
-_STRETCHES, _SLOPES = (1.0, 1.0, 2.0), (1.0, 1.0, 0.0, -0.5)
+_STRETCHES, _SLOPES = (1.0, 1.0, 2.0, 4.0), (1.0, 1.0, 0.0, -0.5)
+_RAMPS, _SCATTERS = (0.0, 0.0, 0.5, 1.0), (0.0, 0.0, 1.0, 2.0)
 _STEP = 0.35  # the standard deviation of a mutation, relative to the value
 
 
@@ -44,9 +45,10 @@ def mutated(parent: Settings, task: AttackTask, fit: CleanFit) -> Candidate:
             {"slope": parent.slope + step},
             {"size": parent.size * np.exp(step)},
             {"stretch": parent.stretch * np.exp(step)},
-            {"sampling": rng.choice([s for s in get_args(Sampling) if s != parent.sampling])},
+            {"sampling": _another(rng, get_args(Sampling), parent.sampling)},
             {"axis": elsewhere.axis, "end": elsewhere.end},
-            {"scatter": 0.0 if parent.scatter else 1.0},
+            {"scatter": _another(rng, _SCATTERS, parent.scatter)},
+            {"ramp": _another(rng, _RAMPS, parent.ramp)},
         ]
     return _candidate(replace(parent, **changes[rng.integers(len(changes))]), task, fit)
 
@@ -64,6 +66,7 @@ def _draw_slice(rng: np.random.Generator, fit: CleanFit) -> SlicePoison:
         sampling=rng.choice(get_args(Sampling)),
         stretch=rng.choice(_STRETCHES),
         slope=rng.choice(_SLOPES),
+        ramp=rng.choice(_RAMPS),
     )
 
 
@@ -74,6 +77,10 @@ def _draw_greedy(rng: np.random.Generator, fit: CleanFit) -> GreedyPoison:
 
 def _draw_shift(rng: np.random.Generator, fit: CleanFit) -> float:
     return _log_uniform(rng, min(_LEAST_SIGMAS * fit.noise, fit.y_range), fit.y_range)
+
+
+def _another(rng: np.random.Generator, values: tuple[Any, ...], current: Any) -> Any:
+    return rng.choice([value for value in values if value != current])
 
 
 def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:

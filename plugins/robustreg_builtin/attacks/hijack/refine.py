@@ -1,5 +1,6 @@
 """Gradient refinement: moves the poison as if the defense would keep the same clean rows."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,6 +20,7 @@ _THRESHOLD_QUANTILES = 0.9, 1.0  # of the residuals that the defense let through
 _PUSH = 0.05, 0.6  # of the threshold
 _POOL = 0.2, 1.5  # how many real rows are copied from, over the number of poison rows
 _MOVING_SHARES = 0.15, 0.4, 1.0  # of the poison that was kept
+_RESCALE = 0.25  # the standard deviation of the factor's logarithm
 _ASCENT_STEPS = 9  # after more, the defense no longer keeps the same rows
 
 
@@ -42,30 +44,34 @@ class Refiner:
     """Makes random moves along the gradient of the linear fit to the kept rows."""
 
     def __init__(self, task: AttackTask, fit: CleanFit) -> None:
-        self._task, self._model, self._rng = task, fit.linear, task.rng
+        self._task, self._fit, self._rng = task, fit, task.rng
         self._space, self._clean = Space(task.domain), fit.moments
         self._objective = TemperedError(
             task.X_val, task.y_val, self._clean, fit.y_range or 1.0, TEMPER
         )
+        self._last: tuple[Candidate | None, Callable[[_Linearised], Rows]] = None, self._push
 
     def refined(self, outcome: Outcome) -> Candidate:
         """One random move. Rejected poison always takes part, having nothing to lose."""
         rng, parent, at = self._rng, outcome.candidate, self._linearise(outcome)
-        moves = self._push, self._push, self._relocate, self._ascend
-        move = moves[rng.integers(len(moves))]
+        moves = self._push, self._push, self._relocate, self._ascend, self._rescale
+        # A move that has just gained is likelier than any other to gain again.
+        move = self._last[1] if parent is self._last[0] else moves[rng.integers(len(moves))]
         X, y = move(at)
         moving = ~at.kept | (rng.random(len(y)) < rng.choice(_MOVING_SHARES))
         X, y = np.where(moving[:, None], X, parent.X), np.where(moving, y, parent.y)
         if at.kept.any() and move == self._push:
             copied = rng.choice(np.flatnonzero(at.kept), np.count_nonzero(~at.kept))
             X[~at.kept], y[~at.kept] = X[copied], y[copied]
-        return Candidate(*self._task.domain.project(X, y), parent.strategy, refined=True)
+        child = Candidate(*self._task.domain.project(X, y), parent.strategy, refined=True)
+        self._last = child, move
+        return child
 
     def _linearise(self, outcome: Outcome) -> _Linearised:
         task, parent = self._task, outcome.candidate
         clean_kept, kept = np.split(outcome.kept, [len(task.y)])
         clean = Moments.of(task.X[clean_kept], task.y[clean_kept])
-        problem = Problem(self._model, clean if clean.n else self._clean, self._objective)
+        problem = Problem(self._fit.linear, clean if clean.n else self._clean, self._objective)
         fitted = np.ravel(outcome.predictor.predict(np.vstack([task.X, parent.X])))
         residuals = np.append(task.y, parent.y) - fitted
         passed = np.abs(residuals[outcome.kept] if outcome.kept.any() else residuals)
@@ -78,6 +84,11 @@ class Refiner:
         """The same rows, with each response a step further the harmful way."""
         X, y = at.candidate.X, at.candidate.y
         return X, y + self._rng.uniform(*_PUSH) * at.threshold * np.sign(at.influence(X))
+
+    def _rescale(self, at: _Linearised) -> Rows:
+        """The same rows, all nearer to the clean fit or all farther from it."""
+        X, clean = at.candidate.X, self._fit.predict(at.candidate.X)
+        return X, clean + (at.candidate.y - clean) * self._rng.lognormal(0, _RESCALE)
 
     def _relocate(self, at: _Linearised) -> Rows:
         """Copies of the real rows with the most influence, each just inside the threshold."""
