@@ -111,8 +111,8 @@ class Screening:
             )
         elif (gross := int((self.far & self.suspect).sum())) < count / 2:
             found.append(
-                f"Only {gross:,} of the rows that {defense} rejected lie {far}. The others may "
-                "well be honest: read their reasons."
+                f"{count - gross:,} of the suspect rows lie within {FAR:g} robust standard "
+                "deviations of the fit. They may well be honest: read their reasons."
             )
         judged = {at: answer for at, answer in self.answers.items() if answer is not None}
         rejected = np.zeros_like(self.far) if self.rejected is None else self.rejected
