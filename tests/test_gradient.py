@@ -232,12 +232,11 @@ def test_the_ceilings_direction_finds_harm_that_flipped_rows_miss():
 
 def test_a_configuration_that_does_more_damage_takes_over():
     train, validation, _ = thirds(small(rows=300))
-    one_row = validation[0][:1], validation[1][:1]
-    task = robustreg.AttackTask(
-        *train, *one_row, RIDGE, small().domain, 25, np.random.default_rng(0)
-    )
+    rng = np.random.default_rng(0)
+    task = robustreg.AttackTask(*train, *validation, RIDGE, small().domain, 25, rng)
     weak, strong = Configuration("invflip", "x", "train"), Configuration("bflip", "x", "train")
-    search = Continuation(task, Formulation(task, "train", 1.0, None), [weak, strong], 80, False)
+    configurations = [weak, weak, strong]
+    search = Continuation(task, Formulation(task, "train", 1.0, None), configurations, 80, False)
     assert search.run(25).leader.configuration == strong
 
 

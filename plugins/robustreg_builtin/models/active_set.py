@@ -17,7 +17,7 @@ _ENTERING = 8  # coefficients at a time: most of a larger crowd would only leave
 
 
 def _compiled(function: Callable[..., Any]) -> Any:
-    options = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "nogil": True}
+    options: Any = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "nogil": True}
     try:
         return numba.njit(function, cache=True, **options)
     except RuntimeError:  # there is no folder in which the machine code may be kept
@@ -60,7 +60,7 @@ def pivot(
     diagonal that is added to the factor: it shortens steps, and leaves the optimum where it is.
     Gives the factor, how many are active in the end, and whether ``w`` is optimal.
     """
-    signs, size = np.sign(w), np.count_nonzero(w)
+    signs, size = np.sign(w), int(np.count_nonzero(w))
     factor, diagonal = np.empty(gram.shape), np.diag(gram) * (1 + damping) + l2
     if not _append(factor, gram, diagonal, active, 0, size):
         return factor, 0, False
