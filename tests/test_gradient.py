@@ -51,13 +51,13 @@ def test_gradients_match_finite_differences_of_a_scikit_learn_refit(name, object
         return np.mean(squares if objective == "validation" else ((1 + squares) ** 0.4 - 1) / 0.4)
 
     clean = Moments.of(*train)
-    goal = {
+    error = {
         "train": SquaredError(clean),
         "validation": SquaredError(Moments.of(*validation)),
         "tempered": TemperedError(*validation, clean, 1.0, 0.4),
     }[objective]
     model = make_model(name, **{"lam": lam} if lam else {})
-    problem = Problem(model, clean, goal, penalised=objective == "train")
+    problem = Problem(model, clean, error, penalised=objective == "train")
     gradient = problem.gradient(problem.state(rows[:, :-1], rows[:, -1]))
     np.testing.assert_allclose(flat(gradient), finite_differences(value, rows), atol=1e-7)
 

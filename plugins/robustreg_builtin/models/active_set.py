@@ -80,7 +80,7 @@ def pivot(
             return factor, size, True
         crowd, known = _ENTERING if loss < last_loss else 1, size
         for _ in range(crowd):
-            j = excess.argmax()
+            j = int(excess.argmax())
             if excess[j] > 0:
                 active[size], signs[j], excess[j] = j, np.sign(pull[j]), 0.0
                 size += 1
