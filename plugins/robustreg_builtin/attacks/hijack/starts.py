@@ -13,7 +13,7 @@ from robustreg_builtin.attacks.blind import BLIND_ATTACKS, NAMES, alone, label
 from robustreg_builtin.attacks.clean_fit import CleanFit
 from robustreg_builtin.attacks.flip import Flip
 from robustreg_builtin.attacks.flipping import BFlip, InvFlip
-from robustreg_builtin.attacks.greedy import greedy_settings
+from robustreg_builtin.attacks.greedy import GreedyPoison, greedy_settings
 from robustreg_builtin.attacks.hijack.search import Candidate, Settings
 from robustreg_builtin.attacks.optp import OptP
 from robustreg_builtin.attacks.slices import SliceAttack
@@ -28,6 +28,9 @@ _DIRECT = {
     "invflip": InvFlip(),
 }
 _FIRST_BLIND = 3  # tried whatever the budget, as they are what beats a trimming defense
+# Shifts that may pass a threshold, for a budget too small to search for it. They are gathered in
+# clusters, by a high surrogate noise, as a lone row a few standard deviations off does no harm.
+_HIDDEN_SIGMAS, _HIDDEN_NOISE = (4.0, 2.5, 7.0), 2.0
 _CACHE_SIZE = 24  # the optimised starts of a few rates and models
 _cache: dict[tuple[type, str], Poison] = {}
 
@@ -37,7 +40,9 @@ def first_starts(task: AttackTask, fit: CleanFit) -> Iterator[Candidate]:
     named = chain(_optimised(task, fit), _direct(task, fit))
     greedy = (_candidate("greedy", each, task, fit) for each in greedy_settings(fit))
     blind = _blind(BLIND_ATTACKS[:_FIRST_BLIND], task, fit)
-    kinds = (named, blind, greedy) if fit.is_linear else (greedy, named, blind)
+    bounded = (GreedyPoison("laplace", _HIDDEN_NOISE, each * fit.noise) for each in _HIDDEN_SIGMAS)
+    hidden = (_candidate("greedy", each, task, fit) for each in bounded)
+    kinds = (named, blind, greedy) if fit.is_linear else (greedy, named, hidden, blind)
     return filter(None, chain.from_iterable(zip_longest(*kinds)))
 
 
