@@ -64,9 +64,9 @@ def test_each_greedy_step_is_the_best_by_brute_force():
         return np.sum(fit.predict(covariance[:, sites]) ** 2)
 
     rows = []
-    for _ in range(5):
+    for _ in range(14):
         rows.append(max(np.ndindex(2, 12), key=lambda row: harm([*rows, row])))
-    assert list(zip(*surrogate.choose_greedily(covariance, 0.5, offsets, 5), strict=True)) == rows
+    assert list(zip(*surrogate.choose_greedily(covariance, 0.5, offsets, 14), strict=True)) == rows
 
 
 @pytest.mark.parametrize("kernel", ["laplace", "leaves", "leaves squared"])

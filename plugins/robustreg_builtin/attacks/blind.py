@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import fields, replace
 from itertools import product, zip_longest
-from typing import Any
+from typing import Any, Literal
 
 from robustreg import Attack, AttackTask, Poison
 from robustreg_builtin.attacks.clean_fit import CleanFit, CleanFitAttack
@@ -34,8 +34,9 @@ _LINES = [
     *(FalseLine(0.0, rows) for rows in ("high", "low")),
     *(FalseLine(slope, stretch=far) for far, slope in product((3.0, 1.0), (0.0, -1.0, 0.5, 2.0))),
 ]
+_CORNERS: tuple[Literal["remote", "high", "low"], ...] = ("remote", "high", "low")
 _CLUSTERS = [
-    *(Cluster(corner, far) for far, corner in product((1.0, 0.5), ("remote", "high", "low"))),
+    *(Cluster(corner, far) for far, corner in product((1.0, 0.5), _CORNERS)),
     *(Cluster(corner, response="median") for corner in ("high", "low")),
     *(Cluster("random", far) for far in (1.0, 0.5)),
 ]
