@@ -15,6 +15,7 @@ from robustreg_builtin.defenses.sieve.design import Design, Encoded
 from robustreg_builtin.defenses.sieve.hypotheses import Hypotheses
 from robustreg_builtin.defenses.sieve.lenient import Lenient
 
+_BOTH_SIDES = 0.3  # of a dispute enter the lenient fit, unless one has less weight than this
 _LAST_QUESTIONS = 0.25  # the share that is saved for the choice between strict and lenient
 
 
@@ -52,8 +53,8 @@ class Analysis:
         strict = self._strict(rows, weights).given(asker.answers)
         strict = asker.ask(strict, self.noise, spare=int(_LAST_QUESTIONS * asker.left))
 
-        self._strict_weights, majority = strict.weights, strict.inclusion > 0.5
-        self._lenient = Lenient(design, self._linear(rows), majority, asker.answers, cutoff)
+        self._strict_weights, start = strict.weights, strict.inclusion > _BOTH_SIDES
+        self._lenient = Lenient(design, self._linear(rows), start, asker.answers, cutoff)
         self._line = least_squares(design, self._lenient.kept)
         self.noise = max(self.noise, float(self._line.scale[0]))
         line, excess = self._line.predict(rows), self._lenient.excess
@@ -61,7 +62,7 @@ class Analysis:
         evidence = logs[-1] - logsumexp(logs[:-1], b=strict.weights)
         joint = strict.joined(expit(logit(self._lenient.weight()) + evidence), line, excess)
         self.hypotheses = asker.ask(joint, self.noise)
-        self._rival = self.hypotheses.rival(self.noise)
+        self._rival = self.hypotheses.rival(self.noise, self._lenient.last.scores)
 
     def searched(self) -> Judgement:
         scores = self._lenient.first.scores, self._lenient.last.scores
@@ -85,7 +86,7 @@ class Analysis:
         responses = rows.y + joint.corrections(rows.y)
         bounded, inclusion = self._design.bounded(responses), joint.inclusion
         # A prediction far outside the response's range must not stand in for a response.
-        is_wild = (inclusion < 0.5) & (bounded != responses)
+        is_wild = (inclusion < 0.5) & (np.abs(bounded - responses) > constants.USUAL * self.noise)
         return Judgement(
             np.where(is_wild, 0, inclusion),
             np.where(joint.kept.all(axis=0), 0, bounded - rows.y),

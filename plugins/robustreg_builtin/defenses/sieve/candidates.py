@@ -5,6 +5,7 @@ start is free of it.
 """
 
 import numpy as np
+from scipy.spatial.distance import pdist, squareform
 
 from robustreg_builtin.aliases import Array, Mask
 from robustreg_builtin.defenses.sieve import constants
@@ -36,8 +37,26 @@ def plausibility(design: Design, found: Candidates) -> Array:
     most = constants.USUAL * np.median(found.scale)
     errors = np.minimum(np.abs(design.rows.y - fitted), most) ** 2 @ weights + ROUNDING
     logs = -constants.SHARPNESS * np.log(errors) - overshoot(design, fitted)
+    logs -= category_prior(design, found)
     odds = np.exp(logs - logs.max())
+    odds *= closeness(design, found, odds)
     return odds / odds.sum()
+
+
+def category_prior(design: Design, found: Candidates) -> Array:
+    """A standard normal prior on the effects of the columns that most rows leave at one value.
+
+    Undisputed rows cannot check such an effect, and the most harmful lies need a large one.
+    """
+    effects = design.coefficients(found.leading, found.trailing)
+    return np.sum(effects[:, np.mean(design.rows.columns == 0, axis=0) > 0.5] ** 2, axis=1) / 2
+
+
+def closeness(design: Design, found: Candidates, odds: Array) -> Array:
+    """Falls with a fit's distance from the weighted medoid, so that no one fit can pull far."""
+    distances = squareform(pdist(found.predict(design.rows) * np.sqrt(design.weights)))
+    reach = constants.FAR * np.median(found.scale) * np.sqrt(design.weights.sum())
+    return 1 / np.hypot(1, distances[np.argmin(distances @ odds)] / reach)
 
 
 def overshoot(design: Design, fitted: Array) -> Array:

@@ -14,13 +14,14 @@ MOST_REJECTED = 1.5
 STRICT_CUT = 2.0
 # The usual range of a value, in standard deviations: robust statistics' customary 2.5.
 USUAL = 2.5
+FAR = 2 * USUAL
 # Rows are near copies within this share of the typical squared distance between rows.
 COPY_RADIUS = 0.1
 # Odds fall with this power of the evidence against a fit. The likelihood would give half the number
 # of rows, but real tables are not linear enough to deserve that trust.
-SHARPNESS = 5.0
+SHARPNESS = 7.0
 # With this share of the rows outside the usual range, an attack is as likely as heavy tails.
-CROWD = 0.19
+CROWD = 0.15
 # How often an answer goes against the right hypothesis: slips, and honest rows far out.
 ANSWER_ERROR = 0.05
 # A smaller weight or share of the rows is not worth a row in the fit, a question or a warning.

@@ -10,6 +10,7 @@ from robustreg_builtin.defenses.sieve import constants
 from robustreg_builtin.robust import robust_scale
 
 EXACT_COMPONENTS = 32  # bounds the time: the other components are fitted by cheaper steps
+FEWEST_ROWS = 8  # with fewer, half of the rows fit any line
 ROUNDING = 1e-9
 _LARGEST = 1e6  # standard deviations; larger values are no more wrong, and would cost digits
 _LEAST_SCALE = 1e-3  # of the response's; on exact data, smaller residuals are harmless
@@ -79,6 +80,10 @@ class Design:
             np.column_stack([columns @ self._axes[:, :EXACT_COMPONENTS], np.ones(len(y))]),
             self._usual_norm / np.maximum(np.vecdot(clipped, clipped), self._usual_norm),
         )
+
+    def coefficients(self, leading: Array, trailing: Array) -> Array:
+        """Of the standardised columns, from those of the components."""
+        return np.hstack([leading[:, :-1], trailing]) @ self._axes.T
 
     def bounded(self, fitted: Array) -> Array:
         """Predictions within the range of the response."""

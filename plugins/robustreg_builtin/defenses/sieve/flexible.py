@@ -19,6 +19,7 @@ class Features:
     rows: Encoded
     mean: Array
     noise: Array
+    linear: Array
 
 
 class Basis:
@@ -31,13 +32,14 @@ class Basis:
         self._spread = design.scale(linear - self._centre)
 
     def expand(self, rows: Encoded, linear: Array) -> Features:
-        reach = 2 * constants.USUAL
-        index = np.clip((linear - self._centre) / self._spread, -reach, reach)[:, None]
+        index = np.clip((linear - self._centre) / self._spread, -constants.FAR, constants.FAR)[
+            :, None
+        ]
         curve = np.hstack([index, np.abs(index - _KNOTS)])
         squashed = np.tanh(rows.columns[:, self._numeric])
         components = rows.components[:, :EXACT_COMPONENTS] / 2
         mean = np.hstack([rows.columns, squashed, squashed**2, components * index, curve])
-        return Features(rows, mean, np.hstack([components, curve]))
+        return Features(rows, mean, curve, linear)
 
 
 class FlexibleFit:
@@ -61,7 +63,7 @@ class FlexibleFit:
         y, weights = design.rows.y, kept * design.weights
         self.mean = LeaveOneOutRidge(features.mean, y, weights, 1 / variances)
         sizes = np.abs(y - design.bounded(self.mean.fitted))
-        sizes = np.minimum(sizes, 2 * constants.USUAL * design.scale(sizes))
+        sizes = np.minimum(sizes, constants.FAR * design.scale(sizes))
         sizes /= np.average(sizes, weights=weights) + ROUNDING
         penalty = np.full(features.noise.shape[1], constants.NEGLIGIBLE * len(y))
         self._noise = LeaveOneOutRidge(features.noise, sizes, weights, penalty)
@@ -80,7 +82,11 @@ class FlexibleFit:
         self, features: Features, fitted: Array, leverage: Array, noise: Array
     ) -> Array:
         # Without a limit, two groups that contradict each other would pass for one noisy group,
-        noise = np.clip(noise, constants.USUAL**-0.5, constants.USUAL)
+        noise = np.clip(noise, constants.FAR**-0.5, constants.FAR)
         # and any row far enough out would pass for an uncertain one.
         leverage = np.minimum(leverage, 1 + features.mean**2 @ self._unseen_variances)
-        return np.abs(features.rows.y - self._design.bounded(fitted)) / np.sqrt(noise**2 + leverage)
+        # A response may have a floor or a cap, but a line a whole range beyond it is no fit.
+        beyond = np.abs(features.linear - self._design.bounded(features.linear))
+        sizes = np.abs(features.rows.y - self._design.bounded(fitted))
+        sizes = np.maximum(sizes, beyond - np.ptp(self._design.rows.y))
+        return sizes / np.sqrt(noise**2 + leverage)

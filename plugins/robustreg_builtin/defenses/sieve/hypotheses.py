@@ -61,11 +61,20 @@ class Hypotheses:
         odds = np.exp(logs - logs.max())
         return replace(self, weights=odds / odds.sum())
 
-    def rival(self, noise: float) -> tuple[int, float] | None:
-        """Where the data cannot decide: the other side's fit, and half of how far it departs."""
-        squares = self.deviations**2
-        rows = self.weights @ squares > (constants.STRICT_CUT * noise) ** 2
-        if rows.mean() < constants.NEGLIGIBLE:
+    def rival(self, noise: float, scores: Array) -> tuple[int, float] | None:
+        """Where the data cannot decide: the other side's fit, and half of how far it departs.
+
+        There the strict fits differ, and not because of a curve: the lenient fit's ``scores`` are
+        high too.
+        """
+        weights = self.weights[:-1] / self.weights[:-1].sum()
+        strict = self.fitted[:-1] - weights @ self.fitted[:-1]
+        rows = weights @ strict**2 > noise**2
+        if (
+            rows.mean() < constants.NEGLIGIBLE
+            or np.mean(scores[rows] > constants.STRICT_CUT) < 1 / 3
+        ):
             return None
-        index = int(np.argmax(self.weights * squares[:, rows].sum(axis=1)))
-        return index, float(np.sqrt(np.median(squares[index, rows]))) / 2
+        squares = self.deviations[:-1, rows] ** 2
+        index = int(np.argmax(weights * squares.sum(axis=1)))
+        return index, float(np.sqrt(np.median(squares[index]))) / 2

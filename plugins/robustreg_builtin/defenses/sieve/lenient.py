@@ -41,7 +41,7 @@ class Lenient:
             # No kept row contradicts a category that no other has. The more rows it holds, the
             # more it would cost to reject it wrongly, and the larger an effect it may have.
             unseen = present[self.kept].sum(axis=0) <= 1
-            widened = variances * np.where(unseen, 1 + present.sum(axis=0), 1)
+            widened = variances * (1 + unseen * constants.NEGLIGIBLE * present.sum(axis=0))
             fits.append(fit := FlexibleFit(design, features, self.kept, widened, unseen))
             for group in (is_linear, ~is_linear):
                 variances[group] = _evidence(fit, group & ~unseen)
@@ -52,10 +52,9 @@ class Lenient:
         self.first, self.last = fits[0], fits[-1]
 
     def weight(self) -> float:
-        """Low if many rows lay outside the first fit's usual range, or the noise has grown."""
+        """Low if a crowd of rows lay outside the first fit's usual range."""
         crowd = np.mean(self.first.scores / self._trust > constants.USUAL) / constants.CROWD
-        growth = max(self.last.scale / self.first.scale, 1) ** 2
-        return float(1 / (1 + growth * crowd**constants.SHARPNESS + ROUNDING))
+        return float(1 / (1 + crowd**constants.SHARPNESS + ROUNDING))
 
     def judge(self, rows: Encoded, linear: Array) -> tuple[Array, Array, Array]:
         """The first scores, the last scores and the excess of rows that were not searched."""

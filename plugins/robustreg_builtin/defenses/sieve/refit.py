@@ -1,0 +1,46 @@
+"""Fits the user's model to a verdict, and checks that the model can bear it."""
+
+import numpy as np
+from sklearn.base import clone
+
+from robustreg import DefenseTask, Model
+from robustreg_builtin.aliases import Array, Mask
+from robustreg_builtin.defenses.sieve import constants
+from robustreg_builtin.defenses.sieve.judging import Verdict
+from robustreg_builtin.robust import robust_scale
+
+
+def fitted(task: DefenseTask, rows: Mask, y: Array) -> Model:
+    """A copy of the task's model, fitted to these rows."""
+    if task.sample_weight is None:
+        return clone(task.model).fit(task.X[rows], y[rows])
+    return clone(task.model).fit(task.X[rows], y[rows], sample_weight=task.sample_weight[rows])
+
+
+def refit(task: DefenseTask, verdict: Verdict, cutoff: float) -> tuple[Model, Mask]:
+    """The model, and the rows that count as kept."""
+    rows, kept = verdict.inclusion > constants.NEGLIGIBLE, verdict.inclusion > 0.5
+    responses, expected = verdict.responses, verdict.fitted.copy()
+    model = fitted(task, rows, responses)
+    if (odd := verdict.odd & kept).any():
+        # The category's own slopes must not double the error on the other rows. Its level may stay.
+        expected[odd] += np.mean((task.y - expected)[odd])
+        level_only = np.where(odd, expected, responses)
+        other = fitted(task, rows, level_only)
+        errors = [np.mean(_residuals(task, each)[kept & ~odd] ** 2) for each in (model, other)]
+        if errors[0] > 2 * errors[1]:
+            model, responses = other, level_only
+    # To sieve, which ignores units, a tiny step in a column is a category like any other. A
+    # penalised model cannot use that column, and would spread the effect over all rows.
+    residuals = _residuals(task, model)
+    errors = np.array([residuals, residuals + expected - task.y])
+    errors -= np.median(errors, axis=1, keepdims=True)
+    limit = cutoff * max(verdict.noise, robust_scale(errors[0]))
+    lost = kept & (np.abs(errors) > limit).all(axis=0)
+    if lost.mean() > constants.NEGLIGIBLE:
+        return fitted(task, rows & ~lost, responses), kept & ~lost
+    return model, kept
+
+
+def _residuals(task: DefenseTask, model: Model) -> Array:
+    return task.y - np.ravel(model.predict(task.X))
