@@ -35,7 +35,10 @@ def plausibility(design: Design, found: Candidates) -> Array:
     spread = fitted.std(axis=0)
     weights = design.weights * (spread <= np.median(spread) + ROUNDING)
     most = constants.USUAL * np.median(found.scale)
-    errors = np.minimum(np.abs(design.rows.y - fitted), most) ** 2 @ weights + ROUNDING
+    errors = (
+        np.clip(np.abs(design.rows.y - fitted), design.rounding_noise, most) ** 2 @ weights
+        + ROUNDING
+    )
     logs = -constants.SHARPNESS * np.log(errors) - overshoot(design, fitted)
     logs -= category_prior(design, found)
     odds = np.exp(logs - logs.max())

@@ -49,7 +49,8 @@ def concentrate(design: Design, starts: Mask) -> Candidates:
         scale, sizes = design.scale(residuals), np.abs(residuals)
         limit = quantile(sizes, min(share or 1, design.least_kept), design.weights) + ROUNDING
         if not share:
-            limit = np.maximum(limit, constants.STRICT_CUT * scale)
+            by_count = np.quantile(sizes, design.least_kept, axis=1, method="higher")
+            limit = np.maximum.reduce([limit, by_count, constants.STRICT_CUT * scale])
         found = Candidates(leading, trailing, scale, limit)
         kept = found.keeps(residuals)
         # A skewed response varies far more than its robust scale says. Without a wider prior, the

@@ -58,7 +58,7 @@ class Design:
         self.y_centre, self._tie_weights = float(np.median(y)), _tie_weights(y)
         deviations = y - self.y_centre
         self.y_scale = float(self._scale(deviations, self._tie_weights)) or robust_scale(deviations)
-        self._least_scale = max(_rounding_noise(y) / self.y_scale, _LEAST_SCALE)
+        self.rounding_noise = _rounding_noise(y) / self.y_scale
 
         clipped = np.clip((X - self._x_centre) / self._x_scale, -constants.USUAL, constants.USUAL)
         self._clipped_mean = clipped.mean(axis=0)
@@ -92,7 +92,7 @@ class Design:
     def scale(self, residuals: Array) -> Array:
         """The robust standard deviation of the residuals, or of each row of a stack of them."""
         scale = self._scale(residuals, self.weights * self._tie_weights)
-        return np.maximum(scale, self._least_scale)
+        return np.maximum(scale, max(self.rounding_noise, _LEAST_SCALE))
 
     def _scale(self, deviations: Array, weights: Array) -> Array:
         share = min(self.least_kept, constants.CORE_SHARES[-2])

@@ -84,7 +84,9 @@ class FlexibleFit:
         # Without a limit, two groups that contradict each other would pass for one noisy group,
         noise = np.clip(noise, constants.FAR**-0.5, constants.FAR)
         # and any row far enough out would pass for an uncertain one.
-        leverage = np.minimum(leverage, 1 + features.mean**2 @ self._unseen_variances)
+        leverage = np.minimum(
+            leverage, 1 + np.max(features.mean**2 * self._unseen_variances, axis=1)
+        )
         # A response may have a floor or a cap, but a line a whole range beyond it is no fit.
         beyond = np.abs(features.linear - self._design.bounded(features.linear))
         sizes = np.abs(features.rows.y - self._design.bounded(fitted))

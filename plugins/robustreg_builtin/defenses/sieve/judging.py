@@ -6,6 +6,7 @@ import numpy as np
 
 from robustreg import DefenseTask
 from robustreg_builtin.aliases import Array, Indices, Mask
+from robustreg_builtin.defenses.sieve import constants
 from robustreg_builtin.defenses.sieve.analysis import Analysis, Judgement
 from robustreg_builtin.defenses.sieve.asking import Asker
 from robustreg_builtin.defenses.sieve.categories import Category, odd_category
@@ -19,10 +20,11 @@ _SEARCHED_ROWS = 3000  # bounds the time: more rows would hardly move the hypoth
 class Verdict:
     """A ``Judgement`` of every row, in the task's order and units.
 
-    ``odd`` marks the rows of a category that was judged by a line of its own.
+    The model is fitted to the ``responses`` of the ``used`` rows. ``odd`` marks the rows of a category that was judged by a line of its own.
     """
 
-    inclusion: Array
+    kept: Mask
+    used: Mask
     responses: Array
     fitted: Array
     scores: Array
@@ -65,13 +67,23 @@ def judge(task: DefenseTask, positions: Indices, cutoff: float, at_random: bool)
         judged.scores[odd], judged.corrections[odd], judged.undecided[odd] = own_scores[odd], 0, 0
         judged.inclusion[odd] = judged.rival_keeps[odd] = own_scores[odd] <= cutoff
     responses = task.y + design.y_scale * judged.corrections
+    fitted = design.y_centre + design.y_scale * judged.fitted
     for row, answer in task.questions.answers.items() if task.questions else ():
         if answer is not None:
             judged.inclusion[row], responses[row] = answer, task.y[row]
+    used = judged.inclusion > constants.NEGLIGIBLE
+    if design.rounding_noise:
+        # Labels are no linear function, and without the rejected rows a rare column could take any
+        # coefficient. They stay, under the hypotheses' own labels.
+        responses = np.where(
+            used, responses, np.clip(fitted, *np.percentile(task.y[used], [0, 100]))
+        )
+        used[:] = True
     return Verdict(
-        judged.inclusion,
+        judged.inclusion > 0.5,
+        used,
         responses,
-        design.y_centre + design.y_scale * judged.fitted,
+        fitted,
         judged.scores,
         judged.undecided > 0,
         judged.rival_keeps > 0,

@@ -32,19 +32,21 @@ class Lenient:
         features, self._trust = self._basis.expand(rows, linear), _trust(rows, design.weights)
         is_linear = np.arange(features.mean.shape[1]) < rows.columns.shape[1]
         present = (features.mean != 0) | ~is_linear
-        variances = np.full(
-            len(is_linear), 1 / design.precision / design.scale(rows.y - linear) ** 2
-        )
+        self._linear_scale = float(design.scale(rows.y - linear))
+        largest = self._linear_scale**-2  # at first, a category may move y by its own spread
+        variances = np.full(len(is_linear), largest / design.precision)
+        sizes = present.sum(axis=0)
         self.kept, fits = np.where(answers, answers > 0, start), []
-        for _ in range(ROUNDS):
+        while len(fits) < ROUNDS * (1 + self._is_tighter(fits[:1], constants.USUAL**0.5)):
             self.kept |= not self.kept.any()
-            # No kept row contradicts a category that no other has. The more rows it holds, the
-            # more it would cost to reject it wrongly, and the larger an effect it may have.
+            # No kept row contradicts a category that no other has. Its effect may be as large as
+            # any seen so far, and more so the more rows a wrong rejection would cost.
             unseen = present[self.kept].sum(axis=0) <= 1
-            widened = variances * (1 + unseen * constants.NEGLIGIBLE * present.sum(axis=0))
+            widened = np.where(unseen, largest * (1 + constants.NEGLIGIBLE * sizes), variances)
             fits.append(fit := FlexibleFit(design, features, self.kept, widened, unseen))
             for group in (is_linear, ~is_linear):
                 variances[group] = _evidence(fit, group & ~unseen)
+            largest = np.max(fit.mean.coef[is_linear] ** 2) / fit.scale**2 + ROUNDING
             doubts = fit.scores / self._trust
             self._limit = max(cutoff, quantile(doubts, design.least_kept, design.weights))
             self.excess = doubts / self._limit
@@ -53,8 +55,13 @@ class Lenient:
 
     def weight(self) -> float:
         """Low if a crowd of rows lay outside the first fit's usual range."""
-        crowd = np.mean(self.first.scores / self._trust > constants.USUAL) / constants.CROWD
+        # Where the last fit is far tighter than any line, what the first rejected was no poison.
+        fit = self.last if self._is_tighter([self.last], constants.FAR) else self.first
+        crowd = np.mean(fit.scores / self._trust > constants.USUAL) / constants.CROWD
         return float(1 / (1 + crowd**constants.SHARPNESS + ROUNDING))
+
+    def _is_tighter(self, fits: list[FlexibleFit], times: float) -> bool:
+        return any(times * fit.scale < self._linear_scale for fit in fits)
 
     def judge(self, rows: Encoded, linear: Array) -> tuple[Array, Array, Array]:
         """The first scores, the last scores and the excess of rows that were not searched."""

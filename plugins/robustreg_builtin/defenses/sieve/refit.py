@@ -19,7 +19,7 @@ def fitted(task: DefenseTask, rows: Mask, y: Array) -> Model:
 
 def refit(task: DefenseTask, verdict: Verdict, cutoff: float) -> tuple[Model, Mask]:
     """The model, and the rows that count as kept."""
-    rows, kept = verdict.inclusion > constants.NEGLIGIBLE, verdict.inclusion > 0.5
+    rows, kept = verdict.used, verdict.kept
     responses, expected = verdict.responses, verdict.fitted.copy()
     model = fitted(task, rows, responses)
     if (odd := verdict.odd & kept).any():
