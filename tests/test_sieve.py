@@ -1,10 +1,15 @@
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from sklearn.linear_model import LinearRegression, Ridge
+from sklearn.metrics import average_precision_score
 
 import literal
 from robustreg import RobustRegressor, make_model, poison
+from robustreg_builtin.defenses.sieve.hypotheses import Hypotheses
+from robustreg_builtin.defenses.sieve.ridge import LeaveOneOutRidge
 from support import dataset, joined, small, thirds
 
 
@@ -74,3 +79,112 @@ def test_trusted_rows_overrule_a_wrong_verdict():
     train, trusted = (X[:300], y[:300]), (X[300:], y[300:])
     alone, helped = sieve(*train), sieve(*train, trusted=trusted)
     assert literal.mse(helped, X, y) < 0.8 * literal.mse(alone, X, y)
+
+
+def test_leave_one_out_predictions_match_refits():
+    rng = np.random.default_rng(0)
+    X, y, weights = (
+        rng.normal(size=(30, 4)),
+        rng.normal(size=30),
+        rng.random(30) * (rng.random(30) < 0.8),
+    )
+    refits = [
+        Ridge(2).fit(X, y, sample_weight=weights * (np.arange(30) != row)).predict(X[[row]])[0]
+        for row in range(30)
+    ]
+    np.testing.assert_allclose(
+        LeaveOneOutRidge(X, y, weights, np.full(4, 2.0)).fitted, refits, atol=1e-7
+    )
+
+
+def test_one_fit_to_the_corrected_responses_is_the_weighted_mean_of_the_fits():
+    rng = np.random.default_rng(0)
+    X, y, kept = rng.normal(size=(40, 3)), rng.normal(size=40), rng.random((3, 40)) < 0.7
+    fitted = np.array([LinearRegression().fit(X[rows], y[rows]).predict(X) for rows in kept])
+    hypotheses = Hypotheses(np.array([0.5, 0.3, 0.2]), fitted, 2.0 * ~kept)
+    hedged = LinearRegression().fit(X, y + hypotheses.corrections(y)).predict(X)
+    np.testing.assert_allclose(hedged, hypotheses.weights @ fitted)
+
+
+CURVES = {
+    "floor": lambda index, noise: np.maximum(index + 1, 0) + 0.05 * noise,
+    "growing noise": lambda index, noise: np.exp(0.5 * index + 0.2 * noise),
+    "saturation": lambda index, noise: np.tanh(index / 2) + 0.03 * noise,
+}
+
+
+@pytest.mark.parametrize("curve", CURVES)
+def test_honest_misfit_is_not_taken_for_poison(curve):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(2500, 4))
+    y = CURVES[curve](X @ [1, 0.7, 0.4, 0], rng.normal(size=2500))
+    fitted, plain = sieve(X[:500], y[:500]), LinearRegression().fit(X[:500], y[:500])
+    assert literal.mse(fitted, X[500:], y[500:]) < 1.15 * literal.mse(plain, X[500:], y[500:])
+    assert fitted.rejected_share_ < 0.05 and not fitted.undecided_mask_.any()
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("rows", "step", "slope", "noise"), [(220, 40, 0, 1), (220, 6, 2, 2), (4000, 0, 8, 3)]
+)
+def test_an_honest_category_stays(seed, rows, step, slope, noise):
+    rng = np.random.default_rng(seed)
+    age, usage, members = rng.uniform(0, 20, rows), rng.normal(size=rows), rng.random(rows) < 0.2
+    extra = 25 + step * (usage > 0) + slope * usage + noise * rng.normal(size=rows)
+    y = 10 + age + members * extra + rng.normal(size=rows)
+    frame = pd.DataFrame(
+        {"age": age, "usage": usage, "plan": np.where(members, "premium", "basic")}
+    )
+    fitted = RobustRegressor().fit(frame, y)
+    assert fitted.inlier_mask_[members].mean() >= 0.9
+    assert fitted.predict(frame)[members].mean() == pytest.approx(y[members].mean(), rel=0.15)
+
+
+def test_a_forged_category_cannot_turn_the_other_rows_slopes():
+    rng = np.random.default_rng(0)
+    X = np.column_stack([rng.normal(size=(500, 2)), np.arange(500) < 100])
+    y = np.where(X[:, 2], 100 - 20 * X[:, 0], X[:, 0]) + rng.normal(size=500)
+    assert literal.mse(sieve(X, y), X[100:], y[100:]) < 2
+
+
+def test_wide_exact_data_keep_their_rare_levels():
+    rng = np.random.default_rng(0)
+    levels = np.minimum(rng.geometric(0.12, 450), 35) - 1
+    X = np.column_stack([rng.normal(size=(450, 60)), np.eye(35)[levels]])
+    y = 0.6 * levels + rng.normal(0, 0.01, 450)
+    fitted = RobustRegressor(model=make_model("ridge", lam=1e-7)).fit(X, y)
+    assert fitted.rejected_share_ < 0.02 and literal.mse(fitted, X, y) < 0.05 * y.var()
+
+
+def test_one_absurd_cell_does_not_flatten_its_column():
+    data = small(rows=300)
+    X, column = data.X.copy(), np.argmax(np.abs(LinearRegression().fit(data.X, data.y).coef_[:4]))
+    X[0, column] = 1e6
+    fitted = sieve(X, data.y)
+    assert not fitted.inlier_mask_[0]
+    assert fitted.coef_[column] == pytest.approx(sieve(data.X, data.y).coef_[column], rel=0.05)
+
+
+def test_rows_beyond_the_searched_ones_are_judged_alike():
+    rng = np.random.default_rng(0)
+    X, bad = rng.normal(size=(9000, 5)), np.arange(9000) < 900
+    fitted = sieve(X, X.sum(axis=1) + rng.normal(size=9000) + 15 * bad)
+    assert not fitted.inlier_mask_[bad].any() and fitted.inlier_mask_[~bad].mean() > 0.99
+    np.testing.assert_allclose([*fitted.coef_, fitted.intercept_], [1] * 5 + [0], atol=0.05)
+
+
+def test_weights_reach_the_model_and_rows_without_weight_have_no_say():
+    data, weights = small(), np.random.default_rng(0).integers(0, 3, 150)
+    fitted = sieve(data.X, np.where(weights, data.y, 5), rate=0, sample_weight=weights)
+    plain = LinearRegression().fit(data.X, data.y, sample_weight=weights)
+    np.testing.assert_allclose(fitted.predict(data.X), plain.predict(data.X), atol=1e-7)
+
+
+def test_scores_rank_swapped_responses_above_a_plain_residual():
+    rng = np.random.default_rng(0)
+    X, swapped = rng.normal(size=(500, 3)), np.arange(500) < 100
+    y = np.exp(0.5 * X.sum(axis=1) + 0.1 * rng.normal(size=500))
+    y[:100] = np.roll(y[:100], 1)
+    plain = np.abs(y - LinearRegression().fit(X, y).predict(X))
+    ours, theirs = (average_precision_score(swapped, s) for s in (sieve(X, y).row_scores_, plain))
+    assert ours > theirs + 0.1

@@ -191,7 +191,8 @@ class _Condition(NamedTuple):
 
 def _rules(X: Array, wanted: Mask, labels: Labels) -> list[tuple[str, Mask]]:
     """Sequential covering: the best rule, then the best for the rows that it leaves."""
-    found, open_rows = [], np.ones(len(X), dtype=bool)
+    found: list[tuple[str, Mask]] = []
+    open_rows = np.ones(len(X), dtype=bool)
     while (wanted & open_rows).sum() > _SIMILAR_ROWS and len(found) < _MOST_SLICES:
         conditions = _best_rule(X[open_rows], wanted[open_rows])
         if not conditions or conditions[-1].overlap < _LEAST_OVERLAP:

@@ -4,19 +4,16 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, logit, logsumexp
+from scipy.special import expit, logit, logsumexp, softmax
 
 from robustreg_builtin.aliases import Array
 from robustreg_builtin.defenses.sieve import constants
 from robustreg_builtin.defenses.sieve.asking import Asker
-from robustreg_builtin.defenses.sieve.candidates import plausibility, search
+from robustreg_builtin.defenses.sieve.candidates import evidence, plausibility, search
 from robustreg_builtin.defenses.sieve.concentration import least_squares
 from robustreg_builtin.defenses.sieve.design import Design, Encoded
 from robustreg_builtin.defenses.sieve.hypotheses import Hypotheses
 from robustreg_builtin.defenses.sieve.lenient import Lenient
-
-_BOTH_SIDES = 0.3  # of a dispute enter the lenient fit, unless one has less weight than this
-_LAST_QUESTIONS = 0.25  # the share that is saved for the choice between strict and lenient
 
 
 class Judgement(NamedTuple):
@@ -44,25 +41,27 @@ class Analysis:
     def __init__(self, design: Design, asker: Asker, cutoff: float) -> None:
         self._design, rows = design, design.rows
         self._found = search(design)
-        weights = plausibility(design, self._found)
+        weights, support = plausibility(design, self._found), softmax(evidence(design, self._found))
         self.noise = float(weights @ self._found.scale)
         if asker.left or asker.answers.any():
             # Only a person can show that rows which every fit rejects are genuine.
             self._found += least_squares(design, np.ones(len(rows.y), dtype=bool))
-            weights = np.append(weights, constants.NEGLIGIBLE**2)
+            weights, support = np.append(weights, constants.NEGLIGIBLE**2), np.append(support, 0)
         strict = self._strict(rows, weights).given(asker.answers)
-        strict = asker.ask(strict, self.noise, spare=int(_LAST_QUESTIONS * asker.left))
+        strict = asker.ask(strict, self.noise, spare=int(constants.OTHER_SIDE * asker.left))
 
-        self._strict_weights, start = strict.weights, strict.inclusion > _BOTH_SIDES
+        self._strict_weights, start = strict.weights, strict.inclusion > constants.OTHER_SIDE
         self._lenient = Lenient(design, self._linear(rows), start, asker.answers, cutoff)
         self._line = least_squares(design, self._lenient.kept)
         self.noise = max(self.noise, float(self._line.scale[0]))
         line, excess = self._line.predict(rows), self._lenient.excess
         logs = strict.joined(0, line, excess).log_likelihood(asker.answers)
-        evidence = logs[-1] - logsumexp(logs[:-1], b=strict.weights)
-        joint = strict.joined(expit(logit(self._lenient.weight()) + evidence), line, excess)
+        heard = logs[-1] - logsumexp(logs[:-1], b=strict.weights)
+        joint = strict.joined(expit(logit(self._lenient.weight()) + heard), line, excess)
         self.hypotheses = asker.ask(joint, self.noise)
-        self._rival = self.hypotheses.rival(self.noise, self._lenient.last.scores)
+        # Whether the data can decide is not for the priors to say.
+        support = replace(strict, weights=support).given(asker.answers).weights
+        self._rival = self.hypotheses.rival(support, self.noise, self._lenient.last.scores)
 
     def searched(self) -> Judgement:
         scores = self._lenient.first.scores, self._lenient.last.scores

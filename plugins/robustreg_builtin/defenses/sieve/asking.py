@@ -19,7 +19,7 @@ class Asker:
 
     def __init__(self, questions: Questions | None, positions: Indices) -> None:
         self._questions, self._positions = questions, positions
-        self._open, self.answers = positions >= 0, 1.0 * (positions < 0)
+        self._open, self.answers = positions >= 0, (positions < 0).astype(np.float64)
         for position, answer in questions.answers.items() if questions else ():
             self._open[positions == position] = False
             self.answers[positions == position] = _sign(answer)

@@ -6,6 +6,7 @@ start is free of it.
 
 import numpy as np
 from scipy.spatial.distance import pdist, squareform
+from scipy.special import softmax
 
 from robustreg_builtin.aliases import Array, Mask
 from robustreg_builtin.defenses.sieve import constants
@@ -26,8 +27,8 @@ def search(design: Design) -> Candidates:
     return found
 
 
-def plausibility(design: Design, found: Candidates) -> Array:
-    """Each fit's weight, from its error on the half of the rows where the fits agree best.
+def evidence(design: Design, found: Candidates) -> Array:
+    """Each fit's log odds, from its error on the half of the rows where the fits agree best.
 
     Rows in dispute have no say, so outnumbering them gains the poison nothing.
     """
@@ -39,9 +40,12 @@ def plausibility(design: Design, found: Candidates) -> Array:
         np.clip(np.abs(design.rows.y - fitted), design.rounding_noise, most) ** 2 @ weights
         + ROUNDING
     )
-    logs = -constants.SHARPNESS * np.log(errors) - overshoot(design, fitted)
-    logs -= category_prior(design, found)
-    odds = np.exp(logs - logs.max())
+    return -constants.SHARPNESS * np.log(errors) - overshoot(design, fitted)
+
+
+def plausibility(design: Design, found: Candidates) -> Array:
+    """Each fit's weight in the hedge."""
+    odds = softmax(evidence(design, found) - category_prior(design, found))
     odds *= closeness(design, found, odds)
     return odds / odds.sum()
 

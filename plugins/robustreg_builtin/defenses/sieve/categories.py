@@ -11,7 +11,7 @@ from robustreg_builtin.defenses.sieve.ridge import LeaveOneOutRidge
 from robustreg_builtin.robust import robust_scale
 
 # One normal group has 2/π of its variance between its halves, and two groups far apart have all.
-_TWO_GROUPS = 0.75
+_TWO_GROUPS = 3 / 4
 
 
 @dataclass(frozen=True, eq=False)

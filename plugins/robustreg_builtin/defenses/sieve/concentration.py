@@ -1,6 +1,7 @@
 """Strict linear fits, many at once, by concentration steps (Rousseeuw and Van Driessen 2006)."""
 
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
@@ -62,8 +63,9 @@ def concentrate(design: Design, starts: Mask) -> Candidates:
 def least_squares(design: Design, kept: Mask) -> Candidates:
     """The fit to these rows, as a candidate that rejects none."""
     scale, trailing = np.ones(1), np.zeros((1, design.rows.trailing.shape[1]))
+    weights = kept[None].astype(np.float64)
     for _ in constants.CORE_SHARES:  # as many steps as the others take, for the penalty to settle
-        leading, trailing, residuals = _ridge(design, 1.0 * kept[None], scale**2, trailing)
+        leading, trailing, residuals = _ridge(design, weights, scale**2, trailing)
         scale = design.scale(residuals)
     return Candidates(leading, trailing, scale, np.full(1, np.inf))
 
@@ -80,7 +82,7 @@ def _ridge(
     grams, slopes = weighted @ rows.leading, np.arange(rows.leading.shape[1] - 1)
     grams[:, slopes, slopes] += penalty + ROUNDING * grams[:, slopes, slopes]
     target = rows.y - trailing @ rows.trailing.T
-    leading = np.linalg.solve(grams, weighted @ target[..., None])[..., 0]
+    leading: Any = np.linalg.solve(grams, weighted @ target[..., None])[..., 0]
     residuals = target - leading @ rows.leading.T
     gradient = (weights * residuals) @ rows.trailing - penalty * trailing
     step = gradient / (design.sums_of_squares[EXACT_COMPONENTS:] + penalty)

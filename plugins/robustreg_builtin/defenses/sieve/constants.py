@@ -21,8 +21,8 @@ COPY_RADIUS = 0.1
 # of rows, but real tables are not linear enough to deserve that trust.
 SHARPNESS = 7.0
 # With this share of the rows outside the usual range, an attack is as likely as heavy tails.
-CROWD = 0.145
-# How often an answer goes against the right hypothesis: slips, and honest rows far out.
-ANSWER_ERROR = 0.05
-# A smaller weight or share of the rows is not worth a row in the fit, a question or a warning.
+CROWD = 0.16
+# The smaller side of a dispute is heard from this share: of the weight, the rows or the questions.
+OTHER_SIDE = 0.3
+# The customary 5%: the chance of a wrong answer, and the least weight or share that matters.
 NEGLIGIBLE = 0.05

@@ -32,11 +32,11 @@ class Basis:
         self._spread = design.scale(linear - self._centre)
 
     def expand(self, rows: Encoded, linear: Array) -> Features:
-        index = np.clip((linear - self._centre) / self._spread, -constants.FAR, constants.FAR)[
-            :, None
-        ]
+        index = (linear[:, None] - self._centre) / self._spread
+        index = np.clip(index, -constants.FAR, constants.FAR)
         curve = np.hstack([index, np.abs(index - _KNOTS)])
         squashed = np.tanh(rows.columns[:, self._numeric])
+        # Halved, to vary about as much as the squashed columns, whose prior they share.
         components = rows.components[:, :EXACT_COMPONENTS] / 2
         mean = np.hstack([rows.columns, squashed, squashed**2, components * index, curve])
         return Features(rows, mean, curve, linear)

@@ -32,9 +32,11 @@ class Hypotheses:
         return self.fitted - self.weights @ self.fitted
 
     def joined(self, weight: float, fitted: Array, excess: Array) -> "Hypotheses":
-        """With one more hypothesis, which takes ``weight`` from the others."""
+        """With one more hypothesis, which takes ``weight`` from those it does not contradict."""
+        contradicted = np.mean(self.kept & (excess > 1 + ROUNDING), axis=1) / constants.NEGLIGIBLE
+        taken = self.weights * weight / (1 + contradicted**constants.SHARPNESS)
         return Hypotheses(
-            np.append((1 - weight) * self.weights, weight),
+            np.append(self.weights - taken, taken.sum()),
             np.vstack([self.fitted, fitted]),
             np.vstack([self.excess, excess]),
         )
@@ -48,7 +50,7 @@ class Hypotheses:
 
     def chances(self) -> Array:
         """The chance of hearing that a row is genuine: high inside the cut, and low beyond it."""
-        return constants.ANSWER_ERROR + (1 - 2 * constants.ANSWER_ERROR) / (1 + self.excess**2)
+        return constants.NEGLIGIBLE + (1 - 2 * constants.NEGLIGIBLE) / (1 + self.excess**2)
 
     def log_likelihood(self, answers: Array) -> Array:
         """Of ``answers``: 1 for a genuine row, -1 for a false one, and 0 for no answer."""
@@ -61,19 +63,17 @@ class Hypotheses:
         odds = np.exp(logs - logs.max())
         return replace(self, weights=odds / odds.sum())
 
-    def rival(self, noise: float, scores: Array) -> tuple[int, float] | None:
+    def rival(self, weights: Array, noise: float, scores: Array) -> tuple[int, float] | None:
         """Where the data cannot decide: the other side's fit, and half of how far it departs.
 
-        There the strict fits differ, and not because of a curve: the lenient fit's ``scores`` are
-        high too.
+        There the strict fits differ, under these ``weights``, and not because of a curve: the
+        lenient fit's ``scores`` are high too.
         """
-        weights = self.weights[:-1] / self.weights[:-1].sum()
         strict = self.fitted[:-1] - weights @ self.fitted[:-1]
         rows = weights @ strict**2 > noise**2
-        if (
-            rows.mean() < constants.NEGLIGIBLE
-            or np.mean(scores[rows] > constants.STRICT_CUT) < 1 / 3
-        ):
+        if rows.mean() < constants.NEGLIGIBLE:
+            return None
+        if np.mean(scores[rows] > constants.STRICT_CUT) < constants.OTHER_SIDE:
             return None
         squares = self.deviations[:-1, rows] ** 2
         index = int(np.argmax(weights * squares.sum(axis=1)))

@@ -20,7 +20,8 @@ _SEARCHED_ROWS = 3000  # bounds the time: more rows would hardly move the hypoth
 class Verdict:
     """A ``Judgement`` of every row, in the task's order and units.
 
-    The model is fitted to the ``responses`` of the ``used`` rows. ``odd`` marks the rows of a category that was judged by a line of its own.
+    The model is fitted to the ``responses`` of the ``used`` rows. ``odd`` marks the rows of a
+    category that was judged by a line of its own.
     """
 
     kept: Mask

@@ -1,6 +1,6 @@
 """The hypothesis that what no line explains is curvature and uneven noise, not poison.
 
-A flexible fit grows outwards from the rows that most strict fits keep. It admits a row only if it
+A flexible fit grows outwards from the rows that the strict fits keep. It admits a row only if it
 predicts that row, so poison cannot choose the curve.
 """
 
@@ -36,7 +36,9 @@ class Lenient:
         largest = self._linear_scale**-2  # at first, a category may move y by its own spread
         variances = np.full(len(is_linear), largest / design.precision)
         sizes = present.sum(axis=0)
-        self.kept, fits = np.where(answers, answers > 0, start), []
+        self.kept = np.where(answers, answers > 0, start)
+        fits: list[FlexibleFit] = []
+        # On nearly exact data, the penalty needs twice the rounds to fall far enough.
         while len(fits) < ROUNDS * (1 + self._is_tighter(fits[:1], constants.USUAL**0.5)):
             self.kept |= not self.kept.any()
             # No kept row contradicts a category that no other has. Its effect may be as large as
@@ -47,9 +49,9 @@ class Lenient:
             for group in (is_linear, ~is_linear):
                 variances[group] = _evidence(fit, group & ~unseen)
             largest = np.max(fit.mean.coef[is_linear] ** 2) / fit.scale**2 + ROUNDING
-            doubts = fit.scores / self._trust
-            self._limit = max(cutoff, quantile(doubts, design.least_kept, design.weights))
-            self.excess = doubts / self._limit
+            scores = fit.scores / self._trust
+            self._limit = max(cutoff, float(quantile(scores, design.least_kept, design.weights)))
+            self.excess = scores / self._limit
             self.kept = np.where(answers, answers > 0, self.excess <= 1 + ROUNDING)
         self.first, self.last = fits[0], fits[-1]
 
@@ -78,6 +80,5 @@ def _trust(rows: Encoded, weights: Array | float) -> Array:
 def _evidence(fit: FlexibleFit, columns: Mask) -> float:
     """MacKay's update: the coefficients' variance per degree of freedom, over that of the noise."""
     size = np.sum((fit.mean.coef[columns] / fit.scale) ** 2)
-    return float(
-        (size + ROUNDING) / (max(fit.mean.freedom[columns].sum(), 0) + constants.NEGLIGIBLE)
-    )
+    freedom = max(fit.mean.freedom[columns].sum(), 0)
+    return float((size + ROUNDING) / (freedom + constants.NEGLIGIBLE))

@@ -27,8 +27,8 @@ def refit(task: DefenseTask, verdict: Verdict, cutoff: float) -> tuple[Model, Ma
         expected[odd] += np.mean((task.y - expected)[odd])
         level_only = np.where(odd, expected, responses)
         other = fitted(task, rows, level_only)
-        errors = [np.mean(_residuals(task, each)[kept & ~odd] ** 2) for each in (model, other)]
-        if errors[0] > 2 * errors[1]:
+        own, level = (np.mean(_residuals(task, each)[kept & ~odd] ** 2) for each in (model, other))
+        if own > 2 * level:
             model, responses = other, level_only
     # To sieve, which ignores units, a tiny step in a column is a category like any other. A
     # penalised model cannot use that column, and would spread the effect over all rows.
