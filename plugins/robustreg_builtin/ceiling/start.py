@@ -37,5 +37,5 @@ def worst_rows(task: AttackTask, l1: float, l2: float) -> Rows | None:
 
 def _levels(wanted: Array, rng: np.random.Generator) -> Array:
     """One level a row, drawn in proportion to ``wanted`` among those where it is positive."""
-    race = np.where(wanted > 0, wanted / rng.exponential(size=wanted.shape), wanted)
-    return np.eye(wanted.shape[1])[race.argmax(axis=1)]
+    keys = np.where(wanted > 0, wanted / rng.exponential(size=wanted.shape), wanted)
+    return np.eye(wanted.shape[1])[keys.argmax(axis=1)]
