@@ -42,10 +42,9 @@ def main():
 def _commands():
     for argument in ("--help", "list"):
         command = [sys.executable, "-m", "robustreg", argument]
-        yield (
-            f"`robustreg {argument}`",
-            f"{timed(subprocess.check_output, command, seconds=1)[0]:.2f}",
-        )
+        subprocess.check_output(command)  # the first list after an install fills its cache
+        seconds, _ = timed(subprocess.check_output, command, seconds=1)
+        yield f"`robustreg {argument}`", f"{seconds:.2f}"
 
 
 def _units(unit, function, *arguments, seconds=1.2, **keywords):
