@@ -35,8 +35,8 @@ def _best_only(*arguments, plausibility=candidates.plausibility):
     return np.eye(len(weights))[weights.argmax()]
 
 
-def _equal(_, found):
-    return np.full(len(found.scale), 1 / len(found.scale))
+def _equal(_design, _found, logs):
+    return np.full(len(logs), 1 / len(logs))
 
 
 _WEIGHING = "robustreg_builtin.defenses.sieve.analysis.plausibility"

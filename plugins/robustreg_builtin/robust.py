@@ -51,11 +51,6 @@ def trimmed_mse(residuals: Array, count: int) -> Any:
     return np.partition(residuals**2, count - 1)[..., :count].mean(axis=-1)
 
 
-def trimmed_scale(residuals: Array, count: int) -> float:
-    """The standard deviation that the ``count`` smallest residuals imply, were all normal."""
-    return float(np.sqrt(trimmed_mse(residuals, count) / trimmed_variance(count / len(residuals))))
-
-
 def trimmed_variance(share: float) -> float:
     """The variance of the central ``share`` of a standard normal distribution."""
     if share >= 1:

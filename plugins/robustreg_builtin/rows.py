@@ -6,7 +6,6 @@ from robustreg_builtin.aliases import Array, Indices, Mask
 
 # Values that differ by rounding alone are ties too: rounding depends on the row order.
 _TIE = 1e-9
-_TIE_AT_ZERO = 1e-12
 _BLOCK_ROWS = 4096  # enough for BLAS to run at full speed
 
 
@@ -38,14 +37,6 @@ def lowest_weighted(values: Array, total: float, weights: Array, X: Array, y: Ar
     inside = room > _TIE * total
     shares[order] = np.divide(room, sizes, out=inside * 1.0, where=inside & (room < sizes))
     return shares
-
-
-def lowest_share(values: Array, share: float) -> Mask:
-    """About this share of the rows, those with the lowest values. Ties are never split."""
-    cut = np.quantile(values, share, method="higher")
-    slack = _TIE * (abs(cut) + float(np.median(np.abs(values)))) + _TIE_AT_ZERO
-    below = values < cut - slack
-    return below if below.mean() >= share / 2 else values <= cut + slack
 
 
 def blocks(rows: Indices, size: int = _BLOCK_ROWS) -> list[Indices]:

@@ -41,7 +41,8 @@ class Analysis:
     def __init__(self, design: Design, asker: Asker, cutoff: float) -> None:
         self._design, rows = design, design.rows
         self._found = search(design)
-        weights, support = plausibility(design, self._found), softmax(evidence(design, self._found))
+        log_odds = evidence(design, self._found)
+        weights, support = plausibility(design, self._found, log_odds), softmax(log_odds)
         self.noise = float(weights @ self._found.scale)
         if asker.left or asker.answers.any():
             # Only a person can show that rows which every fit rejects are genuine.

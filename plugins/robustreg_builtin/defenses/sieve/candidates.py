@@ -43,9 +43,9 @@ def evidence(design: Design, found: Candidates) -> Array:
     return -constants.SHARPNESS * np.log(errors) - overshoot(design, fitted)
 
 
-def plausibility(design: Design, found: Candidates) -> Array:
-    """Each fit's weight in the hedge."""
-    odds = softmax(evidence(design, found) - category_prior(design, found))
+def plausibility(design: Design, found: Candidates, logs: Array) -> Array:
+    """Each fit's weight in the hedge, from the log odds that ``evidence`` gives."""
+    odds = softmax(logs - category_prior(design, found))
     odds *= closeness(design, found, odds)
     return odds / odds.sum()
 

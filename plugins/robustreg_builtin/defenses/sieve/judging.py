@@ -49,8 +49,8 @@ def searched_rows(task: DefenseTask) -> Indices:
 def judge(task: DefenseTask, positions: Indices, cutoff: float, at_random: bool) -> Verdict:
     """Where an odd category turns up, the other rows are analysed again without it."""
     design, analysis = _analysed(task, positions, cutoff, at_random)
-    first, odd = analysis.searched(), np.zeros(len(task.y), dtype=bool)
-    category = odd_category(design, first.inclusion > 0.5, cutoff)
+    searched, odd = analysis.searched(), np.zeros(len(task.y), dtype=bool)
+    category = odd_category(design, searched.inclusion > 0.5, cutoff)
     if category is not None:
         odd, own_scores = _members(task, design, category)
         if _was_denied(task, odd & (own_scores <= cutoff)) or sum(~odd[positions]) < FEWEST_ROWS:
@@ -58,9 +58,10 @@ def judge(task: DefenseTask, positions: Indices, cutoff: float, at_random: bool)
         else:
             positions = positions[~odd[positions]]
             design, analysis = _analysed(task, positions, cutoff, at_random)
+            searched = analysis.searched()
 
     table = np.empty((len(Judgement._fields), len(task.y)))
-    table[:, positions] = np.array(analysis.searched())[:, : len(positions)]
+    table[:, positions] = np.array(searched)[:, : len(positions)]
     for rows in blocks(np.delete(np.arange(len(task.y)), positions)):
         table[:, rows] = analysis.other(design.encode(task.X[rows], task.y[rows]))
     judged = Judgement(*table)
