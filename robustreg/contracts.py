@@ -342,6 +342,9 @@ class DefenseTask:
     level_names : tuple of str
         For a ``row_wise`` defense: the last columns of ``X``, one for each name, are levels of
         categories, which are there only if some row holds them.
+    rate_stated : bool
+        False if the user stated no rate. ``rate`` is then only the usual default, for a defense
+        that needs a number, and says nothing about this table.
     """
 
     X: Array
@@ -353,6 +356,7 @@ class DefenseTask:
     questions: Questions | None = None
     sample_weight: Array | None = None
     level_names: tuple[str, ...] = ()
+    rate_stated: bool = True
 
     @property
     def n_clean(self) -> int:

@@ -16,7 +16,7 @@ from robustreg.contracts import Defended, Defense, Model, Questions
 from robustreg.data.arrays import Array, Mask
 from robustreg.errors import InputError, Unsupported
 from robustreg.guarantees import certified
-from robustreg.harness import Defender, check_rate, seeded, tune
+from robustreg.harness import USUAL_RATE, Defender, check_rate, seeded, tune
 from robustreg.inputs import (
     Seed,
     as_answers,
@@ -48,8 +48,11 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
         parameters can be set and searched as ``defense__NAME``.
     model : str or Model
         A registered name, or any scikit-learn regressor. Its parameters are ``model__NAME``.
-    rate : float
-        The poisoned share to assume. The default defense needs only an upper bound.
+    rate : float, optional
+        The largest share of the rows that may be forged. Leave it out if you expect only a few
+        bad rows: the default defense then believes the account of the table that needs the fewest
+        bad rows. State it to guard against a flood of forged rows. Other defenses assume 0.2 if
+        it is left out.
     random_state : int or generator, optional
         Seeds the defense, and the model where its own seed is open.
     questions : int
@@ -103,12 +106,13 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
     """
 
     __metadata_request__fit: ClassVar = {"sample_weight": None}
+    _usual_rate: ClassVar[float] = USUAL_RATE
 
     def __init__(
         self,
         defense: str | Defense = "sieve",
         model: str | Model = "ridge",
-        rate: float = 0.2,
+        rate: float | None = None,
         random_state: Seed = None,
         questions: int = 0,
         clip: bool | None = None,
@@ -157,7 +161,8 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
         self
         """
         defense, seed = self._component("defense"), as_seed(self.random_state)
-        model, rate = seeded(self._component("model"), seed), check_rate(self.rate)
+        model, is_stated = seeded(self._component("model"), seed), self.rate is not None
+        rate = check_rate(self.rate) if is_stated else self._usual_rate
         if self.clip is not None and not isinstance(self.clip, bool | np.bool_):
             raise InputError(f"clip must be True, False or None, not {self.clip!r}.")
         X, y = self._checked(X, y, handles_nan(model))
@@ -172,7 +177,16 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
             encoding, model = prepare(X, y, model)
             X = encoding.encode(X)
         trusted = as_trusted(trusted, (X, y), encoding)
-        defender = Defender(defense, model, rate, seed, trusted, self.clip, level_names=levels)
+        defender = Defender(
+            defense,
+            model,
+            rate,
+            seed,
+            trusted,
+            self.clip,
+            level_names=levels,
+            rate_stated=is_stated,
+        )
         questions = asked if asked.left or asked.answers else None
         with own_name(model):
             model = _tune_past_poison(defender, X, y, questions, sample_weight)

@@ -27,6 +27,7 @@ from robustreg.data.dataset import Data
 from robustreg.data.domain import Domain
 from robustreg.errors import ContractError, InputError
 
+USUAL_RATE = 0.2  # for a defense that needs a rate when none is stated: the paper's highest
 SEED_LIMIT = 2**31  # seeds below it suit scikit-learn and the libraries behind it
 _SMALL_TABLE_CELLS = 5_000_000  # up to here, threads cost more in waiting than they save
 _ROUNDING = 1e-9  # how far outside [0, 1] a data set's own scaling may leave a value
@@ -119,7 +120,8 @@ class Defender:
     """A defense with all that it is given but the rows. The same rows get the same result.
 
     ``clip`` keeps predictions in the range of the responses; None follows the defense's
-    ``clips_labels``. ``n_questions`` is how many rows it may ask about in ``knowing``.
+    ``clips_labels``. ``n_questions`` is how many rows it may ask about in ``knowing``. Without
+    ``rate_stated``, ``rate`` is only a default for the defenses that need a number.
     """
 
     defense: Defense
@@ -130,6 +132,7 @@ class Defender:
     clip: bool | None = None
     n_questions: int = 0
     level_names: tuple[str, ...] = ()
+    rate_stated: bool = True
 
     def __call__(
         self,
@@ -155,6 +158,7 @@ class Defender:
             questions and _shuffled(questions, order),
             None if sample_weight is None else read_only(sample_weight[order]),
             self.level_names,
+            self.rate_stated,
         )
         with few_threads(X):
             result = self.defense.fit(task)

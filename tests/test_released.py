@@ -1,8 +1,8 @@
-"""What release 0.1.0 made public keeps working. Names may be added, but none may go or move.
+"""What release 0.2.0 made public keeps working. Names may be added, but none may go or move.
 
 `released.json` is the output of this file, run as a script with the release on the path:
 
-    mkdir old && git archive 8e40d26 | tar -x -C old
+    mkdir old && git archive 9fde03a | tar -x -C old
     PYTHONPATH=old:old/plugins python tests/test_released.py > tests/released.json
 """
 
@@ -25,6 +25,9 @@ from robustreg.cli import main
 
 HERE = Path(__file__).parent
 ROWS = np.linspace(0, 1, 40)[:, None], np.linspace(0, 1, 40) ** 2
+
+# docs/upgrading.md explains each.
+CHANGED_DEFAULTS = {("robustreg.RobustRegressor", "rate=0.2"): "rate=None"}
 
 
 def run(*arguments):
@@ -147,6 +150,7 @@ def released():
 def test_arguments_keep_their_names_positions_and_defaults(released):
     now = signatures()
     for name, old in released["signatures"].items():
+        old = [CHANGED_DEFAULTS.get((name, each), each) for each in old]
         by_position = [each for each in old if not each.startswith("*")]
         assert now[name][: len(by_position)] == by_position, name
         assert set(old) <= set(now[name]), name

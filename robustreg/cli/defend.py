@@ -14,7 +14,13 @@ if TYPE_CHECKING:
 @table_argument
 @out_file_option
 @click.option("--defense", default="sieve", show_default=True, metavar="NAME", help="The defense.")
-@click.option("--rate", default=0.25, show_default=True, help="The most poison to allow for.")
+@click.option(
+    "--rate",
+    type=float,
+    metavar="SHARE",
+    help="Guard against a flood of forged rows, up to this share of the table, such as 0.2. "
+    "Without it, the default defense expects few bad rows, and other defenses assume 0.25.",
+)
 @click.option(
     "--questions",
     type=click.IntRange(0),

@@ -20,7 +20,7 @@ def defend(
     out: Path,
     *,
     defense: str,
-    rate: float,
+    rate: float | None,
     model: str,
     seed: int,
     questions: int,

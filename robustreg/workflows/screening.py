@@ -25,6 +25,12 @@ _ROUNDING = 1e-9  # of the response's range: an exact fit's residuals are no noi
 _SCORE_DIGITS, _PREDICTION_DIGITS = 4, 10
 
 
+class _CommandRegressor(RobustRegressor):
+    """Without ``--rate``, a defense that needs a rate allows for a quarter of the rows."""
+
+    _usual_rate = 0.25
+
+
 @dataclass(frozen=True, eq=False)
 class Screening:
     """One value for each of the table's rows. A row with no response has no score.
@@ -131,7 +137,7 @@ def screen(
     model: str,
     seed: int,
     defense: str = "sieve",
-    rate: float = 0.25,
+    rate: float | None = None,
     review: Review | None = None,
 ) -> Screening:
     """Fit the defense to the rows that have a response, with ``review`` to answer its questions."""
@@ -141,7 +147,7 @@ def screen(
     X, y = (table.X - x_offset) / x_span, (table.y - y_offset) / y_span
     answers = review.sheet.answers if review else {}
     left = review.left if review else 0
-    fit = RobustRegressor(resolve("defense", defense), resolve("model", model), rate, seed, left)
+    fit = _CommandRegressor(resolve("defense", defense), resolve("model", model), rate, seed, left)
     fit.fit(
         X[rows],
         y[rows],
