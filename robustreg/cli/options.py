@@ -30,6 +30,13 @@ model_option = click.option(
 out_file_option = click.option(
     "--out", type=Path, required=True, metavar="FILE", help="A .csv, .tsv, .xlsx or .parquet file."
 )
+json_option = click.option(
+    "--json",
+    "record_path",
+    type=Path,
+    metavar="FILE",
+    help="Also record the verdict, its thresholds, the files' hashes and the versions as JSON.",
+)
 
 _READING: dict[str, dict[str, Any]] = {
     "no_header": {
