@@ -196,15 +196,17 @@ runs = 2
 time_limit = 60.0
 plugins = ["plugin.py"]
 split = { rows = "all" }
+clip = false
+ceiling = false
 
 [[experiment]]
 name = "main"
 runs = 1
-split = { train = 20, validation = 10, test = 10 }
+split = { train = 20, validation = 10, test = 10, shrink = true }
 datasets = [{ name = "synthetic", label = "s", optional = true, split = { rows = 60 } }]
 models = [{ name = "ridge", label = "r", lam = 0.01 }]
-attacks = [{ name = "bflip", knowledge = "black-box" }, { name = "none", knowledge = "white-box" }]
-defenses = [{ name = "old", assumed_rate = 0.1, trusted = 5 }, "oracle"]
+attacks = [{ name = "bflip", knowledge = "black-box", made_for = "ols" }, { name = "none", knowledge = "white-box" }]
+defenses = [{ name = "old", assumed_rate = 0.1, trusted = 5, questions = 1 }, "oracle"]
 rates = [0.2]
 
 [[claim]]
