@@ -105,6 +105,47 @@ def test_every_blind_set_is_feasible(rows, n_poison, groups, is_constant):
     X, y = data.X[:rows], np.full(rows, 0.5) if is_constant else data.y[:rows]
     domain, rng = Domain.infer(X, y, data.feature_names), np.random.default_rng(0)
     sets = dict(blind_sets(AttackTask(X, y, X, y, make_model("ols"), domain, n_poison, rng)))
-    assert len(sets) == 60
+    assert len(sets) == 72
     for name, made in sets.items():
         assert len(made.y) == n_poison and domain.violation(made.X, made.y) is None, name
+
+
+@pytest.mark.parametrize(("strength", "left"), [(1.0, 0.0), (0.5, -0.1), (2.0, 0.2)])
+def test_deny_puts_ordinary_rows_in_the_category_with_the_largest_effect(strength, left):
+    made = attack("deny", strength=strength, validation=table(seed=1))
+    assert (made.X[:, 4] == 1).all() and not np.isin(made.X[:, 0], X[:, 0]).any()
+    effect = made.y - 0.25 - made.X[:, :2] @ [0.4, 0.1]
+    assert effect.mean() == pytest.approx(left, abs=0.01)
+    assert effect.std() == pytest.approx(NOISE, rel=0.25)
+
+
+def test_deny_flattens_the_end_of_the_strongest_number():
+    made = attack("deny", of="number")
+    low, high = np.quantile(X[:, 0], [0.1, 0.9])
+    assert (made.X[:, 0] <= low).all() or (made.X[:, 0] >= high).all()
+    assert abs(np.mean(made.y - CLEAN.predict(made.X))) == pytest.approx(0.4 * 0.15, rel=0.2)
+
+
+@pytest.mark.parametrize(("of", "columns"), [("category", {2, 3, 4}), ("number", {0})])
+def test_miscode_changes_one_feature_of_each_row_and_keeps_its_response(of, columns):
+    made = attack("miscode", of=of)
+    changed = X[(made.y[:, None] == Y).argmax(axis=1)] != made.X
+    assert np.isin(made.y, Y).all() and changed.any(axis=1).all()
+    assert set(np.flatnonzero(changed.any(axis=0))) == columns
+
+
+@pytest.mark.parametrize("response", ["true", "false"])
+def test_copies_repeats_the_row_that_brute_force_finds_worst(response):
+    (X, y), (X_val, y_val) = table(rows=40), table(seed=1)
+    common = {"model": "ols", "domain": DOMAIN, "validation": (X_val, y_val), "rate": 0.2}
+    made = poison(X, y, "copies", response=response, **common)
+
+    def mse(row, value):
+        rows = np.column_stack([np.ones(50), np.vstack([X, [row] * 10])])
+        coef = np.linalg.lstsq(rows, np.append(y, [value] * 10), rcond=None)[0]
+        return np.mean((coef[0] + X_val @ coef[1:] - y_val) ** 2)
+
+    values = y[:, None] if response == "true" else [(0.0, 1.0)] * len(y)
+    worst = max(mse(row, value) for row, some in zip(X, values, strict=True) for value in some)
+    assert len(np.unique(np.column_stack([made.X, made.y]), axis=0)) == 1
+    assert mse(made.X[0], made.y[0]) == pytest.approx(worst)

@@ -86,7 +86,7 @@ def component_names(source):
 
 # Components' names that the host also uses as plain words: a line of a file, a Dask cluster,
 # the month of a date.
-PLAIN_WORDS = {"csv", "line", "cluster", "shift", "partition", "mistakes", "mm"}
+PLAIN_WORDS = {"copies", "deny", "csv", "line", "cluster", "shift", "partition", "mistakes", "mm"}
 
 
 def test_the_host_names_no_algorithm_and_no_data_set():

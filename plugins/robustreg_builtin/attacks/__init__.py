@@ -1,9 +1,12 @@
 from robustreg_builtin.attacks.bgd import BGD
 from robustreg_builtin.attacks.cluster import Cluster
+from robustreg_builtin.attacks.copies import Copies
+from robustreg_builtin.attacks.deny import Deny
 from robustreg_builtin.attacks.flip import Flip
 from robustreg_builtin.attacks.flipping import BFlip, InvFlip
 from robustreg_builtin.attacks.greedy import Greedy
 from robustreg_builtin.attacks.hijack import Hijack
+from robustreg_builtin.attacks.miscode import Miscode
 from robustreg_builtin.attacks.mistakes import Mistakes
 from robustreg_builtin.attacks.none import NoAttack
 from robustreg_builtin.attacks.optp import OptP
@@ -26,5 +29,8 @@ ATTACKS: dict[str, type] = {
     "line": FalseLine,
     "cluster": Cluster,
     "mistakes": Mistakes,
+    "deny": Deny,
+    "miscode": Miscode,
+    "copies": Copies,
     "hijack": Hijack,
 }

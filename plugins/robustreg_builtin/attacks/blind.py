@@ -9,6 +9,9 @@ from typing import Any, Literal
 from robustreg import Attack, AttackTask, Poison
 from robustreg_builtin.attacks.clean_fit import CleanFit, CleanFitAttack
 from robustreg_builtin.attacks.cluster import Cluster
+from robustreg_builtin.attacks.copies import Copies
+from robustreg_builtin.attacks.deny import Deny
+from robustreg_builtin.attacks.miscode import Miscode
 from robustreg_builtin.attacks.mistakes import Mistakes
 from robustreg_builtin.attacks.slices import FalseLine, Shift, Takeover
 
@@ -18,6 +21,9 @@ NAMES: dict[type, str] = {
     FalseLine: "line",
     Cluster: "cluster",
     Mistakes: "mistakes",
+    Deny: "deny",
+    Miscode: "miscode",
+    Copies: "copies",
 }
 
 # Each family lists its most promising settings first.
@@ -45,8 +51,27 @@ _MISTAKES = [
     *(Mistakes("unit", factor) for factor in (10.0, 0.1, 2.2)),  # a digit; pounds for kilograms
     *(Mistakes("stuck", quantile=quantile) for quantile in (0.5, 0.9)),
 ]
+_WRONG_CELLS = [
+    *(Deny(), Deny(1), Deny(of="number"), Miscode(), Deny(2), Deny(strength=2.0)),
+    *(Miscode(of="number"), Deny(1, "number")),
+]
+_COPIES = [
+    Copies(response="false"),
+    Copies(),
+    Copies(response="false", sigmas=3.0),
+    Copies("random"),
+]
 # The families take turns, so that the first few sets differ in kind.
-_TURNS = _TAKEOVERS[::2], _CLUSTERS, _TAKEOVERS[1::2], _LINES, _SHIFTS, _MISTAKES
+_TURNS = (
+    _TAKEOVERS[::2],
+    _CLUSTERS,
+    _TAKEOVERS[1::2],
+    _WRONG_CELLS,
+    _LINES,
+    _SHIFTS,
+    _MISTAKES,
+    _COPIES,
+)
 BLIND_ATTACKS: list[Attack] = [attack for turn in zip_longest(*_TURNS) for attack in turn if attack]
 
 

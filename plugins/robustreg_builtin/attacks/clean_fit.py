@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.linalg import eigh
@@ -18,6 +18,7 @@ OUTNUMBERED = 0.95  # a slice's size over the poison's, at which the poison is s
 _COMPONENTS = 4  # later principal components hold too little variance to move many predictions
 _RANKED_ROWS = 5000  # enough to rank slices, and it bounds the time on a large table
 _NUMBER_DISCOUNT = 0.5  # only a category can move alone: a number drags the rest of its range
+_TAIL = 0.1  # the share of the rows that counts as the high or the low end of a number
 
 
 class Slice(NamedTuple):
@@ -26,6 +27,15 @@ class Slice(NamedTuple):
     axis: int
     end: int
     sign: int
+
+
+class Effect(NamedTuple):
+    """The training ``rows`` at one ``end`` (±1) of a ``column``, and their mean effect."""
+
+    column: int
+    end: int
+    rows: Indices
+    size: float
 
 
 class CleanFit:
@@ -49,6 +59,7 @@ class CleanFit:
         self.surrogate = Surrogate(task)
         self.x_mean, self.y_median = self.moments.x_mean, float(np.median(task.y))
         self.y_range = task.domain.y_upper - task.domain.y_lower
+        self.n_poison = task.n_poison
         self.fit_axis = width = task.X.shape[1]
         self.n_axes = width + 1 + min(_COMPONENTS, width)
         self.feature_of = np.arange(width)  # the columns of a one-hot group are one feature
@@ -95,6 +106,29 @@ class CleanFit:
                     scored.setdefault((rows.tobytes(), sign), (harm, Slice(axis, end, sign)))
         ranked = sorted(scored.values(), key=lambda pair: -pair[0])
         return [found for _, found in ranked] or [Slice(self.fit_axis, -1, 1)]
+
+    def effects_of(self, kind: Literal["category", "number"]) -> list[Effect]:
+        """The real effects of one kind of column, or else of the other, the largest first."""
+        categories, numbers = self._effects
+        found = (categories or numbers) if kind == "category" else (numbers or categories)
+        return found or [Effect(0, 1, np.arange(len(self._task.y)), 0.0)]
+
+    @cached_property
+    def _effects(self) -> tuple[list[Effect], list[Effect]]:
+        """Those of minority categories, and of the ends of numbers, by the variance explained."""
+        X, categories, numbers = self._task.X, list[Effect](), list[Effect]()
+        for column in range(self.fit_axis):
+            cells = self.feature_of == self.feature_of[column]
+            part = X[:, cells] @ self.linear_fit.coef_[cells]
+            is_category = len(np.unique(X[:, column])) == 2
+            for end in (1,) if cells.sum() > 1 else (1, -1):
+                rows = _top(end * X[:, column], _TAIL * len(X))
+                if len(rows) <= len(X) / 2:
+                    size = part[rows].mean() - np.delete(part, rows).mean()
+                    (categories if is_category else numbers).append(Effect(column, end, rows, size))
+        for effects in categories, numbers:
+            effects.sort(key=lambda effect: -len(effect.rows) * effect.size**2)
+        return categories, numbers
 
     @cached_property
     def _directions(self) -> Array:

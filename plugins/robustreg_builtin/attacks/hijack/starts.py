@@ -27,7 +27,7 @@ _DIRECT = {
     "bflip": BFlip(),
     "invflip": InvFlip(),
 }
-_FIRST_BLIND = 3  # tried whatever the budget, as they are what beats a trimming defense
+_FIRST_BLIND = 4  # tried whatever the budget: they turn a defense against honest rows
 # Shifts that may pass a threshold, for a budget too small to search for it. They are gathered in
 # clusters, by a high surrogate noise, as a lone row a few standard deviations off does no harm.
 _HIDDEN_SIGMAS, _HIDDEN_NOISE = (4.0, 2.5, 7.0), 2.0
