@@ -5,13 +5,13 @@ line of its docstring is its description. To decline a combination, raise ``Unsu
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Protocol, runtime_checkable
 
 import numpy as np
 
-from robustreg.data.arrays import Array, Mask
+from robustreg.data.arrays import Array, Codes, Mask
 from robustreg.data.dataset import Data
 from robustreg.data.domain import Domain
 from robustreg.data.moments import Moments
@@ -186,11 +186,15 @@ class Poison:
         The responses.
     info : dict
         Plain JSON values, kept with the results.
+    sources : ndarray of int, optional
+        Where rows have sources: which of the attacker's sources sends each row, from 0 to
+        ``task.n_sources - 1``. By default they take turns.
     """
 
     X: Any
     y: Any
     info: dict[str, Any] = field(default_factory=dict)
+    sources: Codes | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -211,6 +215,9 @@ class Defended:
         Where the data cannot decide between two fits, the rows on which they disagree.
     alternative : object, optional
         The other of those two fits, with ``predict(X)``.
+    rejected_sources : sequence of int, optional
+        The numbers in ``task.sources`` of the sources that were found to be bad. None means that
+        sources were not judged. ``inlier_mask`` may still keep a bad source's honest rows.
     """
 
     predictor: Predictor
@@ -219,6 +226,7 @@ class Defended:
     info: dict[str, Any] = field(default_factory=dict)
     undecided_mask: Mask | None = None
     alternative: Predictor | None = None
+    rejected_sources: Sequence[int] | None = None
 
 
 class Questions:
@@ -305,7 +313,12 @@ class AttackTask:
         The source of every random choice.
     defense : callable, optional
         Given to adaptive attacks only. ``defense(X, y)`` runs the defender on those rows and
-        returns its ``Defended``.
+        returns its ``Defended``. Where rows have sources, the rows of this task keep theirs, and
+        ``defense(X, y, sources)`` gives the source of each other row, as ``Poison.sources`` does.
+    sources : ndarray of int, optional
+        The source of each row of ``X``, where the threat model has sources.
+    n_sources : int
+        How many sources the attacker holds. They are numbered from 0.
     """
 
     X: Array
@@ -316,7 +329,9 @@ class AttackTask:
     domain: Domain
     n_poison: int
     rng: np.random.Generator
-    defense: Callable[[Array, Array], Defended] | None = None
+    defense: Callable[..., Defended] | None = None
+    sources: Codes | None = None
+    n_sources: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -345,6 +360,9 @@ class DefenseTask:
     rate_stated : bool
         False if the user stated no rate. ``rate`` is then only the usual default, for a defense
         that needs a number, and says nothing about this table.
+    sources : ndarray of int, optional
+        Who sent each row, where that is known. Sources are numbered from 0 without gaps, in an
+        order that means nothing. A row whose source is unknown has a number of its own.
     """
 
     X: Array
@@ -357,6 +375,7 @@ class DefenseTask:
     sample_weight: Array | None = None
     level_names: tuple[str, ...] = ()
     rate_stated: bool = True
+    sources: Codes | None = None
 
     @property
     def n_clean(self) -> int:

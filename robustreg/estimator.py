@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from robustreg.by_name import ComponentsByName
 from robustreg.contracts import Defended, Defense, Model, Questions
-from robustreg.data.arrays import Array, Mask
+from robustreg.data.arrays import Array, Codes, Mask
 from robustreg.errors import InputError, Unsupported
 from robustreg.guarantees import certified
 from robustreg.harness import USUAL_RATE, Defender, check_rate, seeded, tune
@@ -26,6 +26,7 @@ from robustreg.inputs import (
     as_weights,
     is_count,
 )
+from robustreg.source_labels import REJECTED, SourceLabels
 from robustreg.tables.encoding import Encoding
 from robustreg.wrappers import (
     FramePredictor,
@@ -77,6 +78,11 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
         The other of those fits. Its ``predict`` takes what this estimator's does.
     answers_ : dict
         Every answer, by row position: those passed to ``fit``, then those of ``verify``.
+    rejected_sources_ : list
+        The labels of the sources that were found to be bad. Empty if ``fit`` got no ``sources``.
+    source_report_ : DataFrame or None
+        One line for each source, with the columns ``rows``, ``suspects``, ``lean`` (the mean of
+        its responses minus their predictions) and ``verdict``. None if ``fit`` got no ``sources``.
     model_ : Model
         The unfitted model, with the settings (such as ``lam``) that were chosen.
     estimator_ : object
@@ -131,6 +137,7 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
         trusted: Any = None,
         verify: Callable[[int], bool | None] | None = None,
         answers: Mapping[int, bool | None] | None = None,
+        sources: Any = None,
         **weights: Any,
     ) -> "RobustRegressor":
         """Fit to rows that may hold poison.
@@ -151,6 +158,10 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
             for a row. A defense that asks no questions never calls it.
         answers : dict, optional
             Earlier answers by position, such as ``answers_``. They cost no question.
+        sources : array-like of shape (rows,), optional
+            Who sent each row, such as a supplier, an account or a sensor: any labels, in the
+            order of the rows. They are no feature of the model. A row with a blank label is
+            judged on its own.
         **weights : dict
             Only ``sample_weight``, one weight a row. It is refused unless both the defense and
             the model honour it. It is not in the signature, from which scikit-learn's ensembles
@@ -168,6 +179,8 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
         X, y = self._checked(X, y, handles_nan(model))
         sample_weight = self._weights(weights, defense, model, len(y))
         asked = self._questions(verify, answers, len(y))
+        labels = None if sources is None else SourceLabels.of(sources, len(y))
+        codes = None if labels is None else labels.codes
         encoding: Encoding | None = None
         levels: tuple[str, ...] = ()
         if isinstance(X, pd.DataFrame) and defense.row_wise:
@@ -189,9 +202,10 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
         )
         questions = asked if asked.left or asked.answers else None
         with own_name(model):
-            model = _tune_past_poison(defender, X, y, questions, sample_weight)
-            result = replace(defender, model=model)(X, y, questions, sample_weight)
+            model = _tune_past_poison(defender, X, y, questions, sample_weight, codes)
+            result = replace(defender, model=model)(X, y, questions, sample_weight, codes)
         self._keep_verdicts(result, X, y)
+        self._keep_source_verdicts(result, labels, X, y)
         self._keep_predictors(result, model, encoding)
         self.answers_, self._is_row_wise = asked.answers, defense.row_wise
         return self
@@ -324,6 +338,16 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
         self.row_scores_ = _errors(result, X, y) if result.scores is None else result.scores
         self.rejected_share_, self.info_ = float(np.mean(~self.inlier_mask_)), result.info
 
+    def _keep_source_verdicts(
+        self, result: Defended, labels: SourceLabels | None, X: Array, y: Array
+    ) -> None:
+        self.rejected_sources_: list[Any] = []
+        self.source_report_: pd.DataFrame | None = None
+        if labels is not None:
+            report = labels.report(result, y - np.ravel(result.predictor.predict(X)))
+            self.rejected_sources_ = list(report.index[report.verdict == REJECTED])
+            self.source_report_ = report
+
     def _keep_predictors(self, result: Defended, model: Model, encoding: Encoding | None) -> None:
         self._encoding, self._predictor = encoding, result.predictor
         self.estimator_: Any = result.predictor
@@ -339,7 +363,12 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
 
 
 def _tune_past_poison(
-    defender: Defender, X: Array, y: Array, questions: Questions | None, weights: Array | None
+    defender: Defender,
+    X: Array,
+    y: Array,
+    questions: Questions | None,
+    weights: Array | None,
+    sources: Codes | None,
 ) -> Model:
     """The model with its settings chosen on the rows that a first pass of the defense keeps.
 
@@ -360,7 +389,7 @@ def _tune_past_poison(
         return tune(model, X[rows], y[rows], None if weights is None else weights[rows])
 
     ordinary = smallest(np.abs(y - np.median(y[counts])))
-    first = replace(defender, model=tuned(ordinary))(X, y, questions, weights)
+    first = replace(defender, model=tuned(ordinary))(X, y, questions, weights, sources)
     return tuned(smallest(_errors(first, X, y)) if first.inlier_mask is None else first.inlier_mask)
 
 

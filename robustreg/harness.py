@@ -22,9 +22,10 @@ from robustreg.contracts import (
     Poison,
     Questions,
 )
-from robustreg.data.arrays import Array, Mask, Rows, read_only
+from robustreg.data.arrays import Array, Codes, Mask, Rows, read_only
 from robustreg.data.dataset import Data
 from robustreg.data.domain import Domain
+from robustreg.data.sources import Sources
 from robustreg.errors import ContractError, InputError
 
 USUAL_RATE = 0.2  # for a defense that needs a rate when none is stated: the paper's highest
@@ -121,7 +122,8 @@ class Defender:
 
     ``clip`` keeps predictions in the range of the responses; None follows the defense's
     ``clips_labels``. ``n_questions`` is how many rows it may ask about in ``knowing``. Without
-    ``rate_stated``, ``rate`` is only a default for the defenses that need a number.
+    ``rate_stated``, ``rate`` is only a default for the defenses that need a number. Without
+    ``sees_sources``, the rows' sources are withheld from the defense.
     """
 
     defense: Defense
@@ -133,6 +135,7 @@ class Defender:
     n_questions: int = 0
     level_names: tuple[str, ...] = ()
     rate_stated: bool = True
+    sees_sources: bool = True
 
     def __call__(
         self,
@@ -140,6 +143,7 @@ class Defender:
         y: Array,
         questions: Questions | None = None,
         sample_weight: Array | None = None,
+        sources: Codes | None = None,
     ) -> Defended:
         """The defended fit. Its masks and scores, and the questions, are in the order of ``X``."""
         X, y = np.asarray(X, dtype=np.float64), np.asarray(y, dtype=np.float64)
@@ -148,6 +152,9 @@ class Defender:
             raise InputError(f"The defense {name} cannot honour sample_weight. Leave it out.")
         rng = np.random.default_rng(self.seed)
         order = rng.permutation(len(y))
+        numbers = originals = None
+        if sources is not None and self.sees_sources:
+            numbers, originals = _renumbered(sources[order])
         task = DefenseTask(
             read_only(X.take(order, axis=0)),
             read_only(y[order]),
@@ -159,6 +166,7 @@ class Defender:
             None if sample_weight is None else read_only(sample_weight[order]),
             self.level_names,
             self.rate_stated,
+            numbers,
         )
         with few_threads(X):
             result = self.defense.fit(task)
@@ -178,16 +186,20 @@ class Defender:
             Clipped(result.alternative, *limits)
             if limits and result.alternative is not None
             else result.alternative,
+            _rejected_sources(result.rejected_sources, originals, name),
         )
 
-    def knowing(self, clean: Rows) -> Callable[[Array, Array], Defended]:
+    def knowing(self, clean: Rows, sources: Sources | None = None) -> Callable[..., Defended]:
         """The defender as an attacker simulates it: a row is genuine if it is one of ``clean``."""
 
-        def fit(X: Array, y: Array) -> Defended:
+        def fit(X: Array, y: Array, chosen: Any = None) -> Defended:
             def verify(row: int) -> bool:
                 return bool((clean[0][clean[1] == y[row]] == X[row]).all(axis=1).any())
 
-            return self(X, y, Questions(verify, self.n_questions) if self.n_questions else None)
+            questions = Questions(verify, self.n_questions) if self.n_questions else None
+            if sources is None:
+                return self(X, y, questions)
+            return self(X, y, questions, sources=_sources_of((X, y), clean, sources, chosen))
 
         return fit
 
@@ -209,6 +221,57 @@ def _shuffled(questions: Questions, order: np.ndarray) -> Questions:
     position = np.argsort(order)
     answers = {int(position[row]): answer for row, answer in questions.answers.items()}
     return Questions(verify, questions.left, answers)
+
+
+def _renumbered(sources: Codes) -> tuple[Codes, Codes]:
+    """Numbers in the order of first appearance, and the original number of each.
+
+    The original numbers would show a defense which sources are the attacker's.
+    """
+    originals, first, positions = np.unique(sources, return_index=True, return_inverse=True)
+    order = np.argsort(first)
+    return read_only(np.argsort(order)[positions]), originals[order]
+
+
+def _rejected_sources(rejected: Any, originals: Codes | None, name: str) -> list[int] | None:
+    if rejected is None or originals is None:
+        return None
+    if not _are_codes(numbers := np.asarray(rejected), len(originals)):
+        raise ContractError(
+            f"{name}'s rejected_sources must be a list of numbers that occur in task.sources."
+        )
+    return sorted(set(originals[numbers.astype(np.intp)].tolist()))
+
+
+def _are_codes(values: np.ndarray, count: int) -> bool:
+    """Whether ``values`` is a list of whole numbers from 0 to ``count - 1``."""
+    if values.ndim != 1 or (len(values) and values.dtype.kind not in "iu"):
+        return False
+    return bool(((values >= 0) & (values < count)).all())
+
+
+def _sources_of(rows: Rows, clean: Rows, sources: Sources, chosen: Any) -> Codes:
+    """The source of each of ``rows``. A second copy of a clean row is the attacker's."""
+    unclaimed: dict[bytes, list[int]] = {}
+    for row, source in zip(np.column_stack(clean), sources.clean, strict=True):
+        unclaimed.setdefault(row.tobytes(), []).append(source)
+    found = np.full(len(rows[1]), -1)
+    for at, row in enumerate(np.column_stack(rows).astype(np.float64)):
+        if owners := unclaimed.get(row.tobytes()):
+            found[at] = owners.pop(0)
+    count = np.count_nonzero(found < 0)
+    found[found < 0] = _poison_sources(chosen, int(count), sources, "The attack")
+    return found
+
+
+def _poison_sources(chosen: Any, count: int, sources: Sources, name: str) -> Codes:
+    if chosen is None:
+        return sources.of_poison(count)
+    if not _are_codes(chosen := np.asarray(chosen), sources.n_forged) or len(chosen) != count:
+        raise ContractError(
+            f"{name} must give each of its {count} rows a source from 0 to {sources.n_forged - 1}."
+        )
+    return chosen.astype(np.intp)
 
 
 def _unshuffle(values: Any, order: np.ndarray, what: str, dtype: type) -> Any:
@@ -236,6 +299,7 @@ def run_attack(
     n_poison: int,
     seed: int,
     defender: Defender | None = None,
+    sources: Sources | None = None,
 ) -> Poison:
     """The attack's rows, checked. ``known`` is the training set or the attacker's substitute."""
     if n_poison == 0:
@@ -243,12 +307,17 @@ def run_attack(
     X, y = map(read_only, known)
     X_val, y_val = (X, y) if validation is None else map(read_only, validation)
     rng = np.random.default_rng(seed)
-    defense = defender.knowing((X, y)) if defender and attack.adaptive else None
+    defense = defender.knowing((X, y), sources) if defender and attack.adaptive else None
+    task = AttackTask(X, y, X_val, y_val, clone(model), domain, n_poison, rng, defense)
+    if sources is not None:
+        task = replace(task, sources=read_only(sources.clean), n_sources=sources.n_forged)
     with few_threads(X):
-        result = attack.poison(
-            AttackTask(X, y, X_val, y_val, clone(model), domain, n_poison, rng, defense)
-        )
-    return checked_poison(result, type(attack).__name__, domain, n_poison)
+        result = attack.poison(task)
+    name = type(attack).__name__
+    poison = checked_poison(result, name, domain, n_poison)
+    if sources is None:
+        return poison
+    return replace(poison, sources=_poison_sources(result.sources, len(poison.y), sources, name))
 
 
 def checked_data(data: Data, name: str) -> Data:

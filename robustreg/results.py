@@ -56,11 +56,12 @@ COLUMNS = {
     "ceiling": "a validation MSE of the undefended model that no poison of this rate can exceed",
     "certified_shares": "pairs of a poisoned share and the certified share of test rows (JSON)",
     "versions": "versions of Python and the packages in the process that ran the trial (JSON)",
+    "sources": "how rows were dealt to sources, if the defense was told each row's source",
 }
 QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9)
 
 
-_TEXT = ["experiment", *KINDS, "status", "reason", "knowledge", "made_for"]
+_TEXT = ["experiment", *KINDS, "status", "reason", "knowledge", "made_for", "sources"]
 _TEXT += [name for name in COLUMNS if name.endswith(("_name", "_params"))]
 _JSON = [name for name in COLUMNS if name.endswith(("_info", "_quantiles", "_shares", "versions"))]
 _WHOLE = ["run", "n_train", "n_poison", "n_trusted", "questions", "questions_asked"]

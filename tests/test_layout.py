@@ -15,7 +15,7 @@ LAYERS = [
     {"workflows", "scaffold", "testing"},
     {"conformance", "estimator"},
     {"api", "by_name"},
-    {"inputs"},
+    {"inputs", "source_labels"},
     {"wrappers"},
     {"report", "suite", "listing"},
     {"guarantees"},

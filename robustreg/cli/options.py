@@ -30,6 +30,13 @@ model_option = click.option(
 out_file_option = click.option(
     "--out", type=Path, required=True, metavar="FILE", help="A .csv, .tsv, .xlsx or .parquet file."
 )
+# Put it on a command that has `table_argument` or `reading_options`, which take its value.
+source_option = click.option(
+    "--source",
+    metavar="COLUMN",
+    help="The column that says who sent each row, such as a supplier. Sources are then judged "
+    "as well as rows. The column is no feature of the model.",
+)
 json_option = click.option(
     "--json",
     "record_path",
@@ -68,7 +75,9 @@ def reading_options(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def gathered(**flags: Any) -> None:
-        options = ReadOptions(**{name: flags.pop(name) for name in _READING})
+        options = ReadOptions(
+            **{name: flags.pop(name) for name in _READING}, source=flags.pop("source", None)
+        )
         command(options=options, **flags)
 
     for name, settings in reversed(_READING.items()):

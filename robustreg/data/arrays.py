@@ -9,6 +9,7 @@ from robustreg.errors import InputError
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
+Codes = NDArray[np.intp]
 Rows = tuple[Array, Array]
 
 
@@ -37,7 +38,7 @@ def as_rows(rows: Any, what: str, width: int | None = None) -> Rows:
     return X, y
 
 
-def read_only(array: Array) -> Array:
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
     """A view that a component cannot write through, so that trials can share their rows."""
     view = array.view()
     view.flags.writeable = False

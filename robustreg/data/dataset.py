@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from robustreg.data.arrays import Array, Rows, as_rows
+from robustreg.data.arrays import Array, Codes, Rows, as_rows
 from robustreg.data.domain import Domain
 
 
@@ -34,6 +34,8 @@ class Data:
         Who made the data, and its licence.
     notes : tuple of str
         What the reader and the encoder decided.
+    sources : ndarray of int, optional
+        A number from 0 up for the source of each row, if the data says who sent it.
     """
 
     X: Array
@@ -48,6 +50,7 @@ class Data:
     unit: str = ""
     credit: str = ""
     notes: tuple[str, ...] = ()
+    sources: Codes | None = None
 
     @classmethod
     def from_arrays(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robustreg.data.arrays import Rows
+from robustreg.data.arrays import Codes, Rows
 from robustreg.data.dataset import Data
 
 
@@ -21,16 +21,20 @@ class Sizes(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Split:
-    """Disjoint rows. ``spare`` is as many as ``train``, or None where too few are left over."""
+    """Disjoint rows. ``spare`` is as many as ``train``, or None where too few are left over.
+
+    ``positions`` holds where the rows of each of these four parts stand in the data set.
+    """
 
     train: Rows
     validation: Rows
     test: Rows
     spare: Rows | None
+    positions: list[Codes]
 
     @classmethod
     def of(cls, data: Data, sizes: Sizes, seed: int) -> "Split":
         order = np.random.default_rng(seed).permutation(len(data.y))
         parts = np.split(order, np.cumsum([*sizes, sizes.train]))[:4]
         train, validation, test, spare = ((data.X[rows], data.y[rows]) for rows in parts)
-        return cls(train, validation, test, spare if len(spare[1]) == sizes.train else None)
+        return cls(train, validation, test, spare if len(spare[1]) == sizes.train else None, parts)

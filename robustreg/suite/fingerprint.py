@@ -40,7 +40,8 @@ def derive_seed(*names: Any) -> int:
 
 
 def data_digest(data: Data) -> str:
-    return digest(data.X, data.y, vars(data.domain), data.y_offset, data.y_span)
+    key = digest(data.X, data.y, vars(data.domain), data.y_offset, data.y_span)
+    return key if data.sources is None else digest(key, data.sources)
 
 
 def _plain(value: Any) -> Any:

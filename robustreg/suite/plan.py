@@ -9,6 +9,7 @@ from typing import Any
 import cloudpickle
 
 from robustreg.data.dataset import Data
+from robustreg.data.sources import SourceThreat
 from robustreg.data.split import Sizes
 from robustreg.registry import Component
 from robustreg.suite.fingerprint import (
@@ -120,12 +121,18 @@ class _Planner:
 
     def add(self, experiment: Experiment, dataset: Entry, data: Data | Failure) -> None:
         entries, shared = experiment.entries, {"experiment": experiment.name}
+        sources = experiment.sources
         if isinstance(data, Failure):
             key = digest(dataset.name, data.reason)
             self.plan.without_data[key] = data
         else:
             with dataset.place.blamed():
                 sizes = (dataset.keys.split or experiment.split).sizes(len(data.y))
+            if sources and sources.by == "column" and data.sources is None:
+                raise dataset.place.error(
+                    f"{dataset.label!r} does not say who sent each row, which by = 'column' needs. "
+                    'Give the data set the key source = "COLUMN".'
+                )
             self.plan.datasets.append({**shared, **_description(dataset, data, sizes)})
         settings = entries["model"], range(experiment.runs)
         matrix = product(*settings, entries["attack"], experiment.rates, entries["defense"])
@@ -133,9 +140,13 @@ class _Planner:
             assumed = rate if defense.keys.assumed_rate is None else defense.keys.assumed_rate
             row = {**shared, **self._labels(dataset, model, attack, defense)}
             row |= {"rate": rate, "run": run, "assumed_rate": assumed}
+            if sources and defense.component and defense.keys.sees_sources:
+                row["sources"] = str(sources)
             if isinstance(data, Data):
-                setting = self._setting(dataset, data, sizes, model, run)
-                attacked = self._setting(dataset, data, sizes, attack.made_for or model, run)
+                setting = self._setting(dataset, data, sizes, model, run, sources)
+                attacked = self._setting(
+                    dataset, data, sizes, attack.made_for or model, run, sources
+                )
                 poison_key = self._add_attack(attacked, attack, rate, defense, assumed)
                 key = self._add_defense(setting, poison_key, rate, defense, assumed)
                 row["n_train"] = sizes.train
@@ -144,13 +155,21 @@ class _Planner:
             self.plan.rows.append((key, row))
 
     def _new_setting(
-        self, dataset: Entry, data: Data, sizes: Sizes, model: Entry, run: int
+        self,
+        dataset: Entry,
+        data: Data,
+        sizes: Sizes,
+        model: Entry,
+        run: int,
+        sources: SourceThreat | None,
     ) -> Setting:
         split = SplitKey(self._data_key(data), sizes, derive_seed(self._seed, dataset.name, run))
         self.plan.data[split.data_key] = data
         key = digest(METHOD, self._libraries, split, self._identity(model))
+        if sources:
+            key = digest(key, vars(sources))
         self.plan.subjects[key] = f"{dataset.label}, {model.label}"
-        return Setting(key, split, self._pack(model), derive_seed(split.seed, model.name))
+        return Setting(key, split, self._pack(model), derive_seed(split.seed, model.name), sources)
 
     def _add_attack(
         self, setting: Setting, attack: Entry, rate: float, defense: Entry, assumed: float
@@ -185,10 +204,17 @@ class _Planner:
         if not defense.component:
             return None
         seed = derive_seed(setting.model_seed, defense.name)
-        return DefenseSetup(self._pack(defense), assumed, seed, *_aids(defense))
+        return DefenseSetup(
+            self._pack(defense),
+            assumed,
+            seed,
+            *_aids(defense),
+            sees_sources=defense.keys.sees_sources,
+        )
 
     def _defense_identity(self, defense: Entry, assumed: float) -> Any:
-        return defense.component and (self._identity(defense), assumed, _aids(defense))
+        identity = defense.component and (self._identity(defense), assumed, _aids(defense))
+        return identity if defense.keys.sees_sources else (identity, "without sources")
 
     def _identify(self, entry: Entry) -> str:
         assert entry.component is not None

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from robustreg.data.sources import SourceThreat
 from robustreg.data.split import Sizes
 from robustreg.errors import InputError
 from robustreg.harness import check_rate
@@ -59,6 +60,24 @@ def _shrunk(sizes: Sizes, available: int) -> Sizes:
     return Sizes(train, validation, min(sizes.test, rest - validation))
 
 
+class SourceKeys(Keys):
+    """Gives every row a source. The attacker holds ``forged`` sources, beside the honest ones."""
+
+    by: Literal["random", "cluster", "column"] = "random"
+    honest: Count = 16
+    forged: Count | Literal["each row"] = 4
+    cover: Annotated[float, Field(ge=0, lt=1)] = 0.0
+
+    @model_validator(mode="after")
+    def _one_count(self) -> "SourceKeys":
+        if self.by == "column" and "honest" in self.model_fields_set:
+            raise InputError("The column decides how many honest sources there are. Remove honest.")
+        return self
+
+    def threat(self) -> SourceThreat:
+        return SourceThreat(self.by, self.honest, self.forged, self.cover)
+
+
 class EntryKeys(Keys):
     """The keys of an inline table that are the host's. All others are the component's."""
 
@@ -81,10 +100,11 @@ class DefenseKeys(EntryKeys):
     trusted: Whole = 0
     clip: bool = False
     questions: Whole = 0
+    sees_sources: bool = True
 
 
 # Components had parameters of these names before the host did, so a component's own comes first.
-SHARED_KEYS = {"clip", "questions", "made_for"}
+SHARED_KEYS = {"clip", "questions", "made_for", "sees_sources"}
 
 
 ENTRY_KEYS = {
@@ -108,6 +128,7 @@ class ExperimentKeys(Keys):
     clip: bool = False
     questions: Whole = 0
     ceiling: bool = False
+    sources: SourceKeys | None = None
 
 
 class ClaimValueKeys(Keys):

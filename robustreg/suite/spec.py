@@ -10,6 +10,7 @@ from typing import Any
 
 import tomli
 
+from robustreg.data.sources import SourceThreat
 from robustreg.errors import InputError, suggest
 from robustreg.registry import ORACLE, Component, PluginFile, Registry, default_registry
 from robustreg.results import QUANTILES
@@ -67,6 +68,7 @@ class Experiment:
     runs: int
     split: SplitKeys
     ceiling: bool
+    sources: SourceThreat | None = None
 
     @property
     def size(self) -> int:
@@ -149,7 +151,10 @@ def parse_suite(text: str, path: Path, registry: Registry | None = None) -> Suit
         )
         entries = {kind: _entries(kind, given, place, registry, path) for kind in ENTRY_KEYS}
         runs, split = given.runs or keys.runs, given.split or keys.split
-        experiments.append(Experiment(name, entries, given.rates, runs, split, given.ceiling))
+        sources = given.sources.threat() if given.sources else None
+        experiments.append(
+            Experiment(name, entries, given.rates, runs, split, given.ceiling, sources)
+        )
     if (size := sum(each.size for each in experiments)) > MAX_TRIALS:
         raise top.error(
             f"has {size:,} trials; the limit is {MAX_TRIALS:,}. Lower runs, or split the suite."

@@ -13,6 +13,7 @@ from sklearn.base import clone
 from robustreg.contracts import Defended, Defense, DefenseTask, Model, Poison, Questions
 from robustreg.data.arrays import Array, Rows, read_only
 from robustreg.data.dataset import Data
+from robustreg.data.sources import Sources, SourceThreat
 from robustreg.data.split import Sizes, Split
 from robustreg.errors import ContractError, Unsupported
 from robustreg.guarantees import certified_shares, run_ceiling
@@ -61,6 +62,21 @@ class Setting:
     split: SplitKey
     model: Packed = field(compare=False)
     model_seed: int
+    threat: SourceThreat | None = None
+
+    def sources(
+        self, baseline: "Baseline", n_poison: int, black_box: bool = False
+    ) -> Sources | None:
+        """The sources of the training rows or, for a black-box attacker, of its substitute."""
+        if self.threat is None:
+            return None
+        train, validation, _, spare = baseline.split.positions
+        rows, data = train, baseline.data
+        if black_box:
+            rows = spare if baseline.split.spare else validation
+        column = None if data.sources is None else np.asarray(data.sources)[rows]
+        # The split's own seed would repeat the numbers that shuffled the rows.
+        return self.threat.deal(data.X[rows], column, n_poison, self.split.seed + 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +133,7 @@ class DefenseSetup:
     n_trusted: int = 0
     clip: bool = False
     n_questions: int = 0
+    sees_sources: bool = True
 
     @classmethod
     def undefended(cls) -> "DefenseSetup":
@@ -129,7 +146,14 @@ class DefenseSetup:
             raise Unsupported(f"There are only {len(y)} validation rows to trust.")
         trusted = (X, y) if self.n_trusted else None
         aids = trusted, self.clip, self.n_questions
-        return Defender(self.defense.create(), baseline.model, self.assumed_rate, self.seed, *aids)
+        return Defender(
+            self.defense.create(),
+            baseline.model,
+            self.assumed_rate,
+            self.seed,
+            *aids,
+            sees_sources=self.sees_sources,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,7 +183,10 @@ class AttackStep:
         defender = self.target.defender(baseline) if self.target else None
         model, domain = baseline.model, baseline.data.domain
         count, start = poison_count(len(split.train[1]), self.rate), time.perf_counter()
-        poison = run_attack(attack, known, validation, model, domain, count, self.seed, defender)
+        sources = self.setting.sources(baseline, count, self.black_box)
+        poison = run_attack(
+            attack, known, validation, model, domain, count, self.seed, defender, sources
+        )
         seconds = time.perf_counter() - start
         return TimedPoison(replace(poison, info=_plain(poison.info, attack)), seconds)
 
@@ -183,10 +210,13 @@ class DefenseStep:
         questions = Questions(
             lambda row: not is_poison[row], defender.n_questions if defender else 0
         )
+        codes = None
+        if sources := self.setting.sources(baseline, poison_count(len(y), self.rate)):
+            codes = np.append(sources.clean, sources.of_poison(len(poison.y), poison.sources))
         start = time.perf_counter()
         if defender:
             rows = np.vstack([X, poison.X]), np.append(y, poison.y)
-            result = defender(*rows, questions if questions.left else None)
+            result = defender(*rows, questions if questions.left else None, sources=codes)
         else:
             fit = clone(baseline.model).fit(X.copy(), y.copy())
             result = Defended(Clipped(fit, y.min(), y.max()) if self.clip else fit, ~is_poison)

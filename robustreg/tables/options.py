@@ -18,3 +18,4 @@ class ReadOptions:
     numeric: tuple[str, ...] = ()
     drop: tuple[str, ...] = ()
     no_header: bool | None = None
+    source: str | None = None

@@ -11,9 +11,10 @@ import numpy as np
 from robustreg.data.arrays import Array, Mask, Rows
 from robustreg.data.dataset import Data
 from robustreg.data.domain import Domain
+from robustreg.data.sources import source_codes
 from robustreg.errors import InputError
 from robustreg.parameters import check_parameters
-from robustreg.tables.cells import Row
+from robustreg.tables.cells import Row, fold, tidy, whole
 from robustreg.tables.columns import Categorical, Column, Numeric, Scalar, usual_value
 from robustreg.tables.dummies import grouped_names
 from robustreg.tables.frames import frame_sheet
@@ -35,6 +36,7 @@ class Table:
     """``X`` and ``y`` have a row for each of the sheet's, in its units. A missing y is NaN.
 
     ``notes`` say what was decided, and ``hints`` which flags the user may have forgotten.
+    ``sources`` holds each row's label in the column ``source_name``, or None for a blank.
     """
 
     sheet: Sheet
@@ -45,6 +47,8 @@ class Table:
     decimal: str
     notes: tuple[str, ...]
     hints: tuple[str, ...] = ()
+    source_name: str | None = None
+    sources: np.ndarray | None = None
 
     @property
     def answered(self) -> Mask:
@@ -58,7 +62,8 @@ class Table:
         target = self.response.name
         data = Data.from_arrays(self.X[rows], self.y[rows], names, target=target, unit=unit)
         domain = Domain.infer(data.X, data.y, grouped_names(names, self.X))
-        return replace(data, domain=domain, notes=self.notes + self.hints)
+        sources = None if self.sources is None else source_codes(self.sources[rows])
+        return replace(data, domain=domain, notes=self.notes + self.hints, sources=sources)
 
     def decode(self, X: Array, y: Array) -> tuple[list[Row], Rows]:
         """Rows of cells for values in the table's units, and the values that those cells hold.
@@ -89,7 +94,8 @@ def load_table(path: "str | PathLike[str] | pd.DataFrame", target: str, **option
     **options : dict
         What settles an ambiguous file, as the flags of the same names do: ``no_header``,
         ``sheet``, ``encoding``, ``delimiter``, ``decimal``, ``date_order``, and the lists
-        ``missing``, ``categorical``, ``numeric`` and ``drop``.
+        ``missing``, ``categorical``, ``numeric`` and ``drop``. ``source`` names a column that says
+        who sent each row: it becomes ``Data.sources``, and is no feature.
 
     Returns
     -------
@@ -124,7 +130,13 @@ def _encode(sheet: Sheet, target: str, options: ReadOptions) -> Table:
             f"the target {response.name!r} is {np.nanmin(y):g} in every row, so there is nothing "
             "to predict. Choose another column."
         )
-    features, notes = _features(inference, sheet, position)
+    source = None if options.source is None else sheet.find(options.source)
+    if source == position:
+        raise InputError(
+            f"{response.name!r} cannot be both the target and the source. For --source, name the "
+            "column that says who sent each row."
+        )
+    features, notes = _features(inference, sheet, {position, source})
     widths = {column.name: len(column.feature_names) for column in features}
     check_width(widths, len(y), "Leave columns out with --drop, or pass fewer rows.")
     blocks = [column.encode([row[column.position] for row in sheet.rows]) for column in features]
@@ -148,13 +160,31 @@ def _encode(sheet: Sheet, target: str, options: ReadOptions) -> Table:
         )
     notes = [*sheet.notes, *inference.notes, *notes]
     X = np.hstack(blocks)
-    return Table(sheet, features, response, X, y, inference.decimal, tuple(notes), hints)
+    table = Table(sheet, features, response, X, y, inference.decimal, tuple(notes), hints)
+    return table if source is None else _with_sources(table, source, options)
 
 
-def _features(inference: Inference, sheet: Sheet, target: int) -> tuple[list[Column], list[str]]:
+def _with_sources(table: Table, position: int, options: ReadOptions) -> Table:
+    """Labels are taken as they are written, since "NA" or "007" may well be a source's name."""
+    name, blanks = table.sheet.names[position], {"", *map(fold, options.missing)}
+    cells = [row[position] for row in table.sheet.rows]
+    texts = {cell: tidy(whole(cell)) for cell in set(cells)}
+    labels = {cell: None if fold(text) in blanks else text for cell, text in texts.items()}
+    sources = np.array([labels[cell] for cell in cells], dtype=object)
+    if not (count := len(set(labels.values()) - {None})):
+        raise InputError(f"the source column {name!r} is empty. Name another with --source.")
+    note = f"{name!r} says who sent each row, and is no feature. Number of sources: {count:,}."
+    if n_blank := sum(label is None for label in sources):
+        note += f" Rows without a source, which are judged one by one: {n_blank:,}."
+    return replace(table, notes=(*table.notes, note), source_name=name, sources=sources)
+
+
+def _features(
+    inference: Inference, sheet: Sheet, left_out: set[int | None]
+) -> tuple[list[Column], list[str]]:
     features, dropped = [], defaultdict(list)
     for position, name in enumerate(sheet.names):
-        if position == target:
+        if position in left_out:
             continue
         try:
             column = inference.feature(position)

@@ -24,6 +24,8 @@ class RDataset(Dataset):
         The column to predict.
     drop : list of str
         Columns to leave out, such as those that give the target away.
+    source : str, optional
+        The column that says who sent each row. It is then no feature.
     """
 
     optional: ClassVar[bool] = True
@@ -32,6 +34,7 @@ class RDataset(Dataset):
     item: str
     target: str
     drop: tuple[str, ...] = ()
+    source: str | None = None
 
     def load(self) -> Data:
         try:
@@ -50,7 +53,13 @@ class RDataset(Dataset):
             frame = frame.drop(columns=_ROW_NAMES, errors="ignore")
         frame = frame.replace([np.inf, -np.inf], np.nan)
         try:
-            data = load_table(frame, self.target, drop=self.drop, categorical=self._mixed(frame))
+            data = load_table(
+                frame,
+                self.target,
+                drop=self.drop,
+                categorical=self._mixed(frame),
+                source=self.source,
+            )
         except InputError as error:
             raise InputError(f"{self.package}/{self.item}: {error}") from None
         title = " ".join(str(entry.Title).split()).rstrip(".")

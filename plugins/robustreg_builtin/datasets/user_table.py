@@ -23,6 +23,7 @@ class UserTable(Dataset):
     numeric: tuple[str, ...] = ()
     drop: tuple[str, ...] = ()
     no_header: bool | None = None
+    source: str | None = None
 
     def load(self) -> Data:
         return load_table(**asdict(self))
