@@ -10,7 +10,11 @@ from click.testing import CliRunner
 
 import robustreg
 from robustreg.cli import main
+from robustreg.tables.options import ReadOptions
+from robustreg.tables.table import read_table
 from robustreg.workflows import screening
+from robustreg.workflows.answers import AnswerSheet
+from support import ROOT
 
 RNG = np.random.default_rng(0)
 ROWS = 60
@@ -64,7 +68,7 @@ def suspects():
 
 
 def saved():
-    return pd.read_csv(SHEET).fillna({"genuine?": ""}).set_index("ref")["genuine?"].to_dict()
+    return pd.read_csv(SHEET, keep_default_na=False).set_index("ref")["genuine?"].to_dict()
 
 
 def test_rows_are_shown_as_written_and_answers_decide():
@@ -114,6 +118,49 @@ def test_a_sheet_is_read_back_after_both_files_were_sorted_and_changed(kind):
     assert back.note.tolist()[:4] == ["seen"] * 4
 
 
+@pytest.mark.parametrize("name", ["-price", "+price", "=price", "@price", "'-price", "Area"])
+def test_no_column_is_lost_and_no_answer_outlives_a_change(name):
+    frame = FRAME.rename(columns={"price": name, "town": "@town"})
+    frame.to_csv("homes.csv", index=False)
+    for count in (1, 2, 3):  # each run reads the sheet back, and adds a row
+        defend(f"--target={name}", "--questions", count, typed="y\n")
+    sheet = pd.read_csv(SHEET)
+    assert sheet.shape == (3, 7) and sheet.notna().all(axis=None)
+    frame.loc[frame.ref == DEAREST[1], name] = 9999
+    frame.loc[frame.ref == DEAREST[2], "@town"] = "south"
+    frame.to_csv("homes.csv", index=False)
+    assert "lines 3, 4: not used" in defend(f"--target={name}").stderr
+    assert pd.read_csv("out.csv").reason.str.contains("and genuine").sum() == 1
+
+
+def test_a_key_covers_the_response_even_if_the_sheet_has_lost_it():
+    defend("--questions", 1, typed="y\n")
+    pd.read_csv(SHEET).drop(columns="price").to_csv(SHEET, index=False)
+    defend("--questions", 2, typed="y\n")
+    FRAME.assign(price=FRAME.price.mask(FRAME.ref == DEAREST[1], 9)).to_csv(
+        "homes.csv", index=False
+    )
+    assert "line 3: not used" in defend().stderr
+
+
+def test_saved_answers_are_used_without_any_flag():
+    defend("--questions", 2, typed="y\nn\n")
+    result = defend()
+    assert suspects() == {DEAREST[1]} and f"Answers in {SHEET}" in result.stderr
+
+
+def test_a_question_mark_gives_help_and_an_answer_can_be_undone():
+    result = defend("--questions", 3, typed="u\n?\nn\nn\nu\nu\ny\nn\ny\n")
+    assert "no answer to take back" in result.stderr and "Take back your last" in result.stderr
+    assert saved() == dict(zip(DEAREST, ["yes", "no", "yes"], strict=False))
+    assert suspects() == {DEAREST[1]} and "went against" not in result.stdout
+
+
+def test_an_answer_that_is_undone_and_not_given_again_is_not_used():
+    result = defend("--questions", 2, typed="n\nu\n")
+    assert set(saved().values()) == {""} and not suspects() and "cannot decide" in result.stdout
+
+
 def test_answers_that_were_sorted_away_from_their_keys_are_not_used():
     defend("--questions", 2)
     sheet = pd.read_csv(SHEET).assign(**{"genuine?": ["no", "yes"]})
@@ -133,7 +180,7 @@ def test_an_answer_about_one_copy_of_a_row_is_about_that_copy_alone():
     [
         (lambda lines: [lines[0], f"maybe{lines[1]}"], "line 2 has 'maybe'"),
         (lambda lines: [lines[0], f"yes{lines[1]}", f"no{lines[1]}"], "lines 2 and 3"),
-        (lambda lines: ["a,b", "1,2"], "no sheet of answers"),
+        (lambda lines: ["a,b", "1,2"], "not an answer sheet"),
     ],
 )
 def test_a_faulty_sheet_is_refused_and_left_alone(edit, words):
@@ -162,3 +209,12 @@ def test_a_defense_that_does_not_ask_or_listen_is_reported():
     defend("--questions", 1, typed="n\n")
     assert "none went against 1" in defend("--defense", "none", "--answers", SHEET).stdout
     assert suspects() == {DEAREST[0]}
+
+
+def test_a_sheet_that_release_0_2_wrote_opens_whole():
+    """Its last three lines were added by a second run, which left out the column -change."""
+    folder, options = ROOT / "tests/formats/0.2.0", ("balance", "money", "took", "born")
+    table = read_table(folder / "table.csv", "price", ReadOptions(drop=options))
+    sheet = AnswerSheet(folder / "answers.csv", table)
+    assert sheet.answers == {row: [True, False, None][row % 3] for row in range(10)}
+    assert not sheet.notes

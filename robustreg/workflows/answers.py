@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from robustreg.errors import InputError
+from robustreg.output import spreadsheet_safe
 from robustreg.tables.cells import Row, fold, parse_number, parse_truth, tidy
 from robustreg.tables.grid import read_grid
 from robustreg.tables.options import ReadOptions
@@ -44,19 +45,14 @@ class AnswerSheet:
         self.answers: dict[int, bool | None] = {}
         self.notes: list[str] = []
         self._entries: dict[int, list[Row]] = {}
-        everything = [name for name in table.sheet.names if fold(name) not in OURS]
-        self._header: Row = [*OURS, *everything]
+        self._names = [name for name in table.sheet.names if fold(name) not in OURS]
+        self._header: Row = [*OURS, *self._names]
         self._rows: list[Row] = []
         self._delimiter, self._encoding = table.sheet.delimiter or ",", table.sheet.encoding
         lines = self._read() if path.exists() else []
-        self._columns = {fold(name): at for at, name in enumerate(self._header)}
-        # Keys cover the columns that the sheet shows, so the table may gain others.
-        shown = [name for name in everything if fold(name) in self._columns]
-        self._keys = _keys(table, shown or everything)
-        positions = {key: at for at, key in enumerate(self._keys)}
-        if shown != everything:  # or the sheet has lost some
-            positions |= {key: at for at, key in enumerate(_keys(table, everything))}
-        self._match(lines, positions)
+        self._columns = _places([*OURS, *self._names], self._header)
+        self._keys = _keys(table, self._names)
+        self._match(lines, self._positions())
 
     @property
     def waiting(self) -> list[int]:
@@ -68,17 +64,28 @@ class AnswerSheet:
         if position in self._entries:
             return
         sheet = self.table.sheet
-        cells = dict(zip(map(fold, sheet.names), sheet.rows[position], strict=True))
+        cells = dict(zip(sheet.names, sheet.rows[position], strict=True))
         cells |= {ANSWER: "", LINE: sheet.lines[position], KEY: self._keys[position]}
-        self._entries[position] = [[cells.get(fold(name), "") for name in self._header]]
-        self._rows += self._entries[position]
+        row: Row = [""] * len(self._header)
+        for name, at in self._columns.items():
+            row[at] = cells[name]
+        self._entries[position] = [row]
+        self._rows.append(row)
         self._save()
 
     def record(self, position: int, answer: bool | None) -> None:
         """Save the answer about a row that was added."""
         self.answers[position] = answer
+        self._write_answer(position, _WORDS[answer])
+
+    def forget(self, position: int) -> None:
+        """Take back the answer about a row. The row stays in the sheet, to be answered again."""
+        del self.answers[position]
+        self._write_answer(position, "")
+
+    def _write_answer(self, position: int, word: str) -> None:
         for row in self._entries[position]:
-            row[self._columns[ANSWER]] = _WORDS[answer]
+            row[self._columns[ANSWER]] = word
         self._save()
 
     def _save(self) -> None:
@@ -98,7 +105,7 @@ class AnswerSheet:
         top = next((at for at in filled if is_header(grid.rows[at])), None)
         if top is None:
             raise InputError(
-                f"{self.path} is no sheet of answers: it needs the columns {ANSWER!r} and {KEY!r}. "
+                f"{self.path} is not an answer sheet: it needs the columns {ANSWER!r} and {KEY!r}. "
                 "Restore them, or name another file with --answers."
             )
         filled.remove(top)  # a sort may have moved the header down
@@ -108,6 +115,21 @@ class AnswerSheet:
         )
         self._delimiter, self._encoding = grid.delimiter or ",", grid.encoding
         return [grid.lines[at] for at in filled]
+
+    def _positions(self) -> dict[str, int]:
+        """The row of the table that each key stands for.
+
+        A new key covers all of the table's columns. An older one covers the columns that the sheet
+        shows, if the table has gained others since. No key counts that leaves out the response.
+        """
+        positions = {key: at for at, key in enumerate(self._keys)}
+        shown = [name for name in self._names if name in self._columns]
+        # When release 0.2 added rows to a CSV sheet, it overlooked names that look like formulas.
+        unmarked = [name for name in shown if spreadsheet_safe(name) == name]
+        for names in {tuple(shown), tuple(unmarked)} - {tuple(self._names)}:
+            if self.table.response.name in names:
+                positions |= {key: at for at, key in enumerate(_keys(self.table, list(names)))}
+        return positions
 
     def _match(self, lines: list[int], positions: dict[str, int]) -> None:
         unused, sources = defaultdict[str, list[int]](list), dict[int, int]()
@@ -155,7 +177,7 @@ class AnswerSheet:
 
     def _shows_response(self, row: Row, position: int) -> bool:
         """Whether the person saw, beside this key, the response of the row that it stands for."""
-        column = self._columns.get(fold(self.table.response.name))
+        column = self._columns.get(self.table.response.name)
         if column is None or not (seen := parse_number(row[column])):
             return True
         return any(
@@ -163,6 +185,24 @@ class AnswerSheet:
             and math.isclose(value, self.table.y[position], rel_tol=_SAVED_PRECISION)
             for value in (seen.with_point, seen.with_comma)
         )
+
+
+def _places(names: list[str], header: Row) -> dict[str, int]:
+    """Where the sheet's header has each of these names, if it has. An exact spelling wins."""
+
+    def loose(name: Any) -> str:
+        """In a CSV file, a name that looks like a formula (-price) is written after a '."""
+        return fold(name).lstrip("'")
+
+    free = dict(enumerate(header))
+    places: dict[str, int] = {}
+    for form in (tidy, loose):
+        found = {form(cell): at for at, cell in reversed(free.items())}
+        for name in names:
+            if name not in places and form(name) in found:
+                places[name] = found.pop(form(name))
+                del free[places[name]]
+    return places
 
 
 def _keys(table: Table, names: list[str]) -> list[str]:

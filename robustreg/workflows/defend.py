@@ -1,5 +1,6 @@
 """Marks a table's suspect rows in a copy of it, and says what was found."""
 
+from contextlib import suppress
 from pathlib import Path
 
 from robustreg.errors import InputError
@@ -7,7 +8,7 @@ from robustreg.output import say
 from robustreg.tables.table import Table
 from robustreg.tables.writer import check_destination, write_rows
 from robustreg.workflows.answers import AnswerSheet
-from robustreg.workflows.review import Review
+from robustreg.workflows.review import AnswerChanged, Review
 from robustreg.workflows.screening import COLUMNS, Screening, screen
 
 _EXAMPLES = 3  # the file has the rest
@@ -30,13 +31,17 @@ def defend(
     """Write ``out``, and return the findings. The keywords are the command's flags."""
     check_destination(out, path)
     review = None
-    if questions or answers:
+    saved = _default_sheet(out)
+    if questions or answers or (saved.is_file() and not saved.samefile(path)):
         sheet = AnswerSheet(_sheet_path(answers, questions, path, out), table)
         review = Review(sheet, questions, prompt=not no_input)
         for note in sheet.notes:
             say(note)
     try:
-        screening = screen(table, model, seed, defense, rate, review)
+        while True:
+            with suppress(AnswerChanged):
+                screening = screen(table, model, seed, defense, rate, review)
+                break
     except KeyboardInterrupt:
         if review and review.sheet.path.exists():
             say(f"\nThe answers so far are in {review.sheet.path}. The same command goes on.")
@@ -73,9 +78,14 @@ def _undecided(screening: Screening, review: Review | None) -> list[str]:
     return ["The data cannot decide between two fits:", *found, cure]
 
 
-def _sheet_path(given: Path | None, questions: int, source: Path, out: Path) -> Path:
+def _default_sheet(out: Path) -> Path:
+    """Where answers are saved without --answers. A later run to the same --out finds them there."""
     kind = out.suffix.lower() if out.suffix.lower() in _SHEET_FORMATS else ".csv"
-    path = given or out.with_name(f"{out.name.removesuffix(out.suffix)}-answers{kind}")
+    return out.with_name(f"{out.name.removesuffix(out.suffix)}-answers{kind}")
+
+
+def _sheet_path(given: Path | None, questions: int, source: Path, out: Path) -> Path:
+    path = given or _default_sheet(out)
     for other, role in ((source, "the table"), (out, "--out")):
         if path.resolve() == other.resolve() or (
             path.exists() and other.exists() and path.samefile(other)

@@ -1,12 +1,27 @@
 """Puts a defense's questions to a person: at the terminal, or through the sheet of answers."""
 
 import sys
+from contextlib import suppress
 
 from robustreg.output import say
 from robustreg.tables.cells import fold, tidy
 from robustreg.workflows.answers import ANSWER, AnswerSheet, parse_answer
 
 _NAME_WIDTH = 30  # one long column name must not push every value off the screen
+_QUESTION = "Is this row genuine? [y]es, [n]o, [s]kip, [u]ndo, [l]ater or [?] for help: "
+_HELP = """  y  The row is genuine, so it is not suspect.
+  n  The row is wrong or planted, so it is suspect.
+  s  You cannot tell. This row will not be asked about again.
+  u  Take back your last answer, and see that row again.
+  l  Stop here. The remaining questions are written to the answer sheet."""
+
+
+class AnswerChanged(Exception):
+    """An answer that the defense has already used was changed, so the fit must start again."""
+
+
+class _Undo(Exception):
+    """The person wants to take back their last answer."""
 
 
 class Review:
@@ -26,11 +41,14 @@ class Review:
         sheet = self.sheet
         if self._prompt or len(sheet.waiting) < self.left:
             sheet.add(position)  # first, so that a file that cannot be written costs no answer
+        used = dict(sheet.answers)
         if self._prompt:
             try:
-                sheet.record(position, self._ask(position))
+                self._converse(position)
             except EOFError:
                 self._prompt = False
+        if not used.items() <= sheet.answers.items():
+            raise AnswerChanged
         return sheet.answers.get(position)
 
     def report(self, defense: str) -> None:
@@ -46,13 +64,25 @@ class Review:
             )
         elif self.left and not answers:
             say(
-                f"{defense} asked about no row: it asks no questions, or none would change its fit."
+                f"{defense} asked about no row. Either it never asks questions, or no answer would "
+                "change its fit."
             )
+
+    def _converse(self, position: int) -> None:
+        """Get an answer about this row, and about each earlier one whose answer is taken back."""
+        unanswered = [position]
+        while unanswered:
+            try:
+                self.sheet.record(unanswered[-1], self._ask(unanswered[-1]))
+                unanswered.pop()
+            except _Undo:
+                unanswered.append(next(reversed(self.sheet.answers)))
+                self.sheet.forget(unanswered[-1])
 
     def _ask(self, position: int) -> bool | None:
         cells = self.sheet.table.sheet
         if self._is_first:
-            say(f"Each answer is saved to {self.sheet.path} at once.")
+            say(f"Each answer is saved to {self.sheet.path} at once, where you can also change it.")
             self._is_first = False
         width = min(max(map(len, cells.names)), _NAME_WIDTH)
         number = len(self.sheet.answers) + 1
@@ -60,14 +90,18 @@ class Review:
         for name, cell in zip(cells.names, cells.rows[position], strict=True):
             say(f"  {name:<{width}}  {tidy(cell)}".rstrip())
         while True:
-            question = "Is this row genuine? [y]es, [n]o, [s]kip, or [l]ater for all the rest: "
-            print(question, end="", file=sys.stderr, flush=True)
+            print(_QUESTION, end="", file=sys.stderr, flush=True)
             reply = sys.stdin.readline()
             if not (reply and sys.stdin.isatty()):
                 say(tidy(reply))  # no terminal has echoed it
             if not reply or fold(reply) in ("l", "later", "q", "quit"):
                 raise EOFError
-            try:
-                return parse_answer(reply)
-            except ValueError:
+            if fold(reply) in ("u", "undo"):
+                if self.sheet.answers:
+                    raise _Undo
+                say("There is no answer to take back yet.")
                 continue
+            if fold(reply) != "?":  # in the sheet it means skip, but here it asks for help
+                with suppress(ValueError):
+                    return parse_answer(reply)
+            say(_HELP)
