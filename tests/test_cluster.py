@@ -133,3 +133,20 @@ def test_an_unreachable_scheduler_is_explained(monkeypatch, in_process):
         result = cli("suite", write_suite(), "--scheduler", address)
     assert result.exit_code == 2 and f"Cannot reach a Dask scheduler at {address}" in result.stderr
     assert not Path("results").exists()
+
+
+def test_a_workers_threads_check_its_code_one_at_a_time(monkeypatch):
+    running, most = [], []
+
+    def slow_check(needs):
+        running.append(1)
+        time.sleep(0.01)
+        most.append(len(running))
+        running.pop()
+        return "it differs"
+
+    monkeypatch.setattr(remote, "_mismatch", slow_check)
+    runs = [remote.Run(f"run {number}", None, remote.Needs(METHOD, {})) for number in range(4)]
+    with ThreadPoolExecutor(4) as threads:
+        replies = list(threads.map(lambda each: remote.perform(each, None, None), runs))
+    assert replies == ["it differs"] * 4 and max(most) == 1

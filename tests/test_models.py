@@ -106,3 +106,27 @@ def test_a_defense_goes_around_any_regressor():
     fitted = RobustRegressor(model=forest, random_state=0).fit(data.X, y)
     assert not fitted.inlier_mask_[:10].any()
     assert fitted.predict(data.X).max() <= 1
+
+
+def test_boosting_builds_all_its_trees_on_a_large_table():
+    X, noise = np.split(np.random.default_rng(0).random((10_001, 2)), 2, axis=1)
+    model = make_model("boosting", max_iter=25, max_leaf_nodes=4, random_state=0)
+    assert model.fit(X, noise[:, 0]).estimator_.n_iter_ == 25
+
+
+def test_compiled_code_is_cached_and_runs_although_the_cache_is_full(monkeypatch, tmp_path):
+    from robustreg_builtin.models.active_set import _compiled
+
+    def double(x):
+        return 2 * x
+
+    def disk_is_full(*arguments):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
+    with monkeypatch.context() as patch:
+        patch.setattr("numba.core.caching.IndexDataCacheFile._open_for_write", disk_is_full)
+        assert _compiled(double)(2) == 4 and not list(tmp_path.rglob("*.nbi"))
+    assert _compiled(double)(2) == 4
+    next(tmp_path.rglob("*.nbi")).write_bytes(b"")  # cut short
+    assert _compiled(double)(2) == 4

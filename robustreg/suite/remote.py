@@ -43,11 +43,19 @@ class _OpenPool:
 _pools: dict[str, _OpenPool] = {}
 _checked: set[str] = set()
 _lock = threading.Lock()
+# A check parses source code, and ast.parse fails at random when several threads run it at once
+# (https://github.com/python/cpython/issues/106905).
+_one_check = threading.RLock()
 
 
 def check(needs: Needs) -> str | None:
     if needs.method != METHOD:
         return "it has another version of robustreg. Install the same one on every worker."
+    with _one_check:
+        return _mismatch(needs)
+
+
+def _mismatch(needs: Needs) -> str | None:
     registry, sources = Registry(), Sources()
     registry.load_entry_points()
     found = {(c.kind, c.name): c for c in registry.components()}
@@ -66,10 +74,11 @@ def keep(data: Data) -> Data:
 
 
 def perform(run: Run, step: Step, data: Data) -> Reply | str:
-    if run.name not in _checked and (refusal := check(run.needs)):  # it may have joined late
-        return refusal
-    with _lock:
+    with _one_check:
+        if run.name not in _checked and (refusal := check(run.needs)):  # it may have joined late
+            return refusal
         _checked.add(run.name)
+    with _lock:
         held = _pools.setdefault(run.name, _OpenPool(Pool(run.setup)))
         held.steps += 1
         if held.timer:

@@ -5,10 +5,13 @@ optimum is l1·sign(w) for the active coefficients, and at most l1 in size for t
 """
 
 from collections.abc import Callable
+from contextlib import suppress
+from pickle import UnpicklingError
 from typing import Any
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
 
 from robustreg_builtin.aliases import Array, Indices
 
@@ -16,12 +19,24 @@ _ROUNDS_PER_COLUMN = 20  # a guard against cycling, far above what a solve takes
 _ENTERING = 8  # coefficients at a time: most of a larger crowd would only leave again
 
 
+class _OptionalCache(FunctionCache):
+    """Keeps machine code on disk where it can. A full disk or a damaged file only costs time."""
+
+    def load_overload(self, *arguments: Any) -> Any:
+        with suppress(OSError, EOFError, UnpicklingError):
+            return super().load_overload(*arguments)
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(OSError, EOFError, UnpicklingError):
+            super().save_overload(*arguments)
+
+
 def _compiled(function: Callable[..., Any]) -> Any:
     options: Any = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "nogil": True}
-    try:
-        return numba.njit(function, cache=True, **options)
-    except RuntimeError:  # there is no folder in which the machine code may be kept
-        return numba.njit(function, **options)
+    compiled = numba.njit(function, **options)
+    with suppress(RuntimeError):  # there is no folder in which the machine code may be kept
+        compiled._cache = _OptionalCache(function)  # as cache=True sets numba's own
+    return compiled
 
 
 @_compiled

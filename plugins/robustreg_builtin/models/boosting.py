@@ -8,7 +8,7 @@ from robustreg_builtin.models.wrapped import WrappedModel
 
 
 class Boosting(WrappedModel):
-    """Gradient-boosted trees: scikit-learn's HistGradientBoostingRegressor, with its defaults.
+    """Gradient-boosted trees: scikit-learn's HistGradientBoostingRegressor, never stopped early.
 
     Parameters
     ----------
@@ -38,4 +38,6 @@ class Boosting(WrappedModel):
         self.random_state = random_state
 
     def _fitted(self, X: Array, y: Array, sample_weight: Any) -> Any:
-        return HistGradientBoostingRegressor(**self.get_params()).fit(X, y, sample_weight)
+        # Above 10,000 rows, scikit-learn would hold rows back and build fewer than max_iter trees.
+        model = HistGradientBoostingRegressor(**self.get_params(), early_stopping=False)
+        return model.fit(X, y, sample_weight)
