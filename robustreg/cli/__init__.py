@@ -1,5 +1,6 @@
 """The command line. Commands import the library inside their bodies, so help comes at once."""
 
+import errno
 import io
 import signal
 import sys
@@ -38,6 +39,19 @@ def _raising_on_sigterm() -> Iterator[None]:
         signal.signal(signal.SIGTERM, earlier)
 
 
+def _message(error: Exception) -> str:
+    if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
+        return (
+            "There is not enough memory. Use fewer rows or columns (--drop leaves a column out), "
+            "or close other programs."
+        )
+    if not isinstance(error, OSError) or not error.filename or not error.strerror:
+        return str(error)
+    is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+    cure = " Free some space, or write to another disk." if is_full else ""
+    return f"{error.filename}: {error.strerror}.{cure}"
+
+
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return [*COMMANDS]  # here `list` may be the module of that command
@@ -53,12 +67,12 @@ class _Commands(click.Group):
                 return super().invoke(ctx)
         except BrokenPipeError:
             raise  # click ends quietly when the reader of our output has gone
-        except (InputError, ContractError, OSError) as error:
-            say(f"Error: {error}")
+        except (InputError, ContractError, OSError, MemoryError) as error:
+            say(f"Error: {_message(error)}")
             sys.exit(2 if isinstance(error, InputError) else 1)
         except KeyboardInterrupt as stop:
             resumes = ctx.invoked_subcommand in ("suite", "audit")
-            say("Interrupted." + " The same command goes on from here." * resumes)
+            say("Interrupted. The same command goes on from here." if resumes else "Interrupted.")
             number = signal.SIGTERM if isinstance(stop, _Terminated) else signal.SIGINT
             sys.exit(_SIGNALLED + number)
 

@@ -64,7 +64,7 @@ def publish(folder: Path, store: Store, files: dict[str, bytes]) -> None:
         if not (path := _inside(folder, name)):
             raise InputError(f"{folder / name} leads out of {folder}. Remove that link.")
         path.parent.mkdir(exist_ok=True)
-        with atomic(path) as partial:
+        with atomic(path, follow_links=False) as partial:
             partial.write_bytes(content)
     _remove(folder, set(earlier) - files.keys())
     store.note("files", sorted(files))

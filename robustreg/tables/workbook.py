@@ -11,6 +11,7 @@ from typing import Any
 
 from robustreg.errors import InputError, suggest
 from robustreg.tables.cells import Row, Uncomputed, whole
+from robustreg.tables.styles import Style, style_of
 
 HEADER_ROWS = 100  # how far down a header is looked for
 _FORMULA = rb"<(\w+:)?f[ >/]"
@@ -41,9 +42,19 @@ class Worksheet:
     def is_xlsx(self) -> bool:
         return bool(self._xml)
 
-    def number_formats(self) -> dict[tuple[int, int], str]:
-        cells = self._cells(values=True) if self.is_xlsx else ()
-        return {place: c.number_format for place, c in cells if c.number_format != "General"}
+    def cell(self, line: int, at: int) -> Any:
+        return self.rows[line - 1][at]
+
+    @cached_property
+    def styles(self) -> dict[tuple[int, int], Style]:
+        """The look of each cell that has one."""
+        found, known = {}, dict[Any, Style]()
+        for place, cell in self._cells(values=True) if self.is_xlsx else ():
+            if cell.has_style:
+                if (key := cell.style_array.tobytes()) not in known:
+                    known[key] = style_of(cell)
+                found[place] = known[key]
+        return found
 
     def formulas(self) -> dict[tuple[int, int], str]:
         cells = self._cells(values=False) if self._holds(_FORMULA) else ()

@@ -1,33 +1,56 @@
 """Writes rows of cells in the manner of the table that they came from."""
 
 import bz2
-import csv
 import gzip
 import io
 import lzma
 import math
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
+
+import numpy as np
 
 from robustreg.errors import InputError
-from robustreg.output import atomic, spreadsheet_safe
-from robustreg.tables.cells import SHOWN_DIGITS, Row, Uncomputed, parse_number, whole
+from robustreg.output import atomic
+from robustreg.tables.cells import MISSING, SHOWN_DIGITS, Row, Uncomputed, fold, parse_number, whole
 from robustreg.tables.columns import Numeric
+from robustreg.tables.csv_writer import Dialect, write_delimited
 from robustreg.tables.delimited import SPACE
 from robustreg.tables.sheet import Sheet
+from robustreg.tables.styles import Style, number_code
 from robustreg.tables.table import Table
-from robustreg.tables.xlsx import Formats, workbook_bytes
+from robustreg.tables.xlsx import Layout, workbook_bytes
 
-_PACKERS: dict[str, Callable[[bytes], bytes]] = {
-    ".gz": gzip.compress,
-    ".bz2": bz2.compress,
-    ".xz": lzma.compress,
+_PACKERS: dict[str, Callable[..., Any]] = {
+    ".gz": lambda file: gzip.GzipFile("", "wb", compresslevel=6, fileobj=file),
+    ".bz2": lambda file: bz2.open(file, "wb"),  # noqa: SIM115
+    ".xz": lambda file: lzma.open(file, "wb"),  # noqa: SIM115
 }
 # Leading zeros and long runs of digits would not survive as numbers.
 _NO_NUMBER = re.compile(rf"\s*[-+]?(0\d|\d{{{SHOWN_DIGITS + 1}}})")
+_BARE_NUMBER = re.compile(
+    r"[^a-df-zA-DF-Z]*"
+)  # without a word such as K or CR, which would be lost
+_SPREAD_DIGITS = 3  # a prediction shows at least so many digits of the response's range
+
+
+@dataclass(frozen=True, eq=False)
+class Added:
+    """A column to write after the user's own, with a cell for each row. NaN is an empty cell.
+
+    In a workbook it has the ``number_format``, and if it ``highlights``, the rows in which it is
+    true are coloured.
+    """
+
+    name: str
+    cells: Sequence[Any] | np.ndarray
+    number_format: str | None = None
+    highlights: bool = False
 
 
 def check_destination(out: Path, source: Path) -> None:
@@ -46,118 +69,225 @@ def check_destination(out: Path, source: Path) -> None:
         raise InputError(f"--out {out} lies under a file, not a folder. Choose another place.")
 
 
-def write_rows(out: Path, header: Row, rows: list[Row], like: Table) -> list[str]:
-    """``header`` and ``rows`` start with the columns of ``like``. Returns what to tell the user."""
-    sheet, formats, notes = like.sheet, Formats(), list[str]()
-    is_copy = len(rows) == len(sheet.rows) and all(
-        row[: len(own)] == own for row, own in zip(rows, sheet.rows, strict=True)
-    )
-    if _kind(out) in (".xlsx", ".parquet") and sheet.delimiter:
-        rows, formats = _typed(rows, like)
-    if _kind(out) == ".xlsx" and sheet.worksheet:
-        formats = _number_formats(sheet, len(rows), is_copy)
-    if _kind(out) == ".parquet":
-        header = [*sheet.names, *header[len(sheet.names) :]]
-        rows, notes = _without_words(rows, like)
-    if is_copy and sheet.worksheet:
-        notes += _not_copied(sheet)
-    manner = sheet.delimiter, like.decimal, sheet.encoding
-    return notes + write_cells(out, [header, *rows], *manner, formats)
+def write_copy(
+    out: Path,
+    like: Table | Sheet,
+    added: Sequence[Added],
+    summary: Sequence[str] = (),
+    decimal: str = ".",
+) -> list[str]:
+    """Writes the user's rows with columns added, and returns what to tell the user.
+
+    A workbook gets the lines of ``summary`` as a second sheet. ``decimal`` is the decimal sign of
+    a ``Sheet``: a ``Table`` knows its own.
+    """
+    sheet = like.sheet if isinstance(like, Table) else like
+    notes = _not_copied(sheet) if sheet.worksheet else []
+    return notes + _write_like(out, like, sheet.rows, added, summary, decimal)
+
+
+def write_rows(out: Path, header: Row, rows: Sequence[Row], like: Table) -> list[str]:
+    """Writes other rows in the columns of ``like``, which ``header`` may add to."""
+    width = len(like.sheet.header)
+    added = [
+        Added(name, [row[at] for row in rows]) for at, name in enumerate(header[width:], width)
+    ]
+    own = [row[:width] for row in rows]
+    if len(own) == len(like.sheet.rows) and own == list(like.sheet.rows):
+        return write_copy(out, like, added)
+    return _write_like(out, like, own, added, (), like.decimal)
 
 
 def write_cells(
     out: Path,
-    rows: list[Row],
+    rows: Sequence[Row],
     delimiter: str | None = ",",
     decimal: str = ".",
     encoding: str = "utf-8",
-    formats: Formats | None = None,
+    layout: Layout | None = None,
 ) -> list[str]:
     """Writes ``rows``, the header first, in the format that ``out`` names.
 
     Returns a note on each kind of cell that the format could not hold as it was.
     """
-    if _kind(out) == ".xlsx":
-        content, notes = workbook_bytes(rows, formats or {})
-    elif _kind(out) == ".parquet":
-        content, notes = _parquet(rows[0], rows[1:])
-    else:
-        content, notes = _delimited(rows, _kind(out), delimiter or ",", decimal, encoding)
-    out.parent.mkdir(parents=True, exist_ok=True)
-    with atomic(out) as partial:
-        partial.write_bytes(_PACKERS.get(out.suffix.lower(), bytes)(content))
+    dialect = _dialect(out, delimiter, decimal, encoding)
+    return _write(out, rows[0], rows[1:], [], dialect, layout or Layout())
+
+
+def number_format(like: Table | Sheet, position: int | None = None) -> str | None:
+    """The number format for estimates of a table's response, or of a sheet's column."""
+    sheet = like.sheet if isinstance(like, Table) else like
+    if isinstance(like, Table) and position is None:
+        position = like.response.position
+    if position is not None and (code := _usual(_styles_of(sheet, position)).num_format):
+        return code
+    if not isinstance(like, Table) or not isinstance(response := like.response, Numeric):
+        return None
+    needed = _SPREAD_DIGITS - 1 - math.floor(math.log10(np.nanmax(like.y) - np.nanmin(like.y)))
+    if needed > SHOWN_DIGITS:
+        return None
+    places = max(needed, response.places or 0)
+    return number_code(places, response.prefix, response.suffix, grouped=bool(response.unit))
+
+
+def _write_like(
+    out: Path,
+    like: Table | Sheet,
+    rows: Sequence[Row],
+    added: Sequence[Added],
+    summary: Sequence[str],
+    decimal: str,
+) -> list[str]:
+    sheet, decimal = (like.sheet, like.decimal) if isinstance(like, Table) else (like, decimal)
+    kind, notes, layout = _kind(out), list[str](), Layout(summary=summary)
+    header = [*(sheet.names if kind == ".parquet" else sheet.header), *(a.name for a in added)]
+    if kind in (".xlsx", ".parquet"):
+        is_copy, numbers = rows is sheet.rows, _number_columns(like, decimal)
+        styles = _own_styles(sheet, len(rows), is_copy) if kind == ".xlsx" else {}
+        rows = [list(row) for row in rows]
+        for at, sign in numbers.items():
+            if sheet.delimiter:
+                styles[at] = [None, *_make_numbers(rows, at, sign)]
+        if kind == ".parquet":
+            notes = _remove_words(rows, numbers)
+        layout = _layout(sheet, styles, added, summary)
+    cells = [a.cells.tolist() if isinstance(a.cells, np.ndarray) else a.cells for a in added]
+    dialect = _dialect(out, sheet.delimiter, decimal, sheet.encoding)
+    return notes + _write(out, header, rows, cells, dialect, layout)
+
+
+def _write(
+    out: Path,
+    header: Row,
+    rows: Sequence[Row],
+    added: Sequence[Sequence[Any]],
+    dialect: Dialect,
+    layout: Layout,
+) -> list[str]:
+    whole_rows = ([*row, *more] for row, *more in zip(rows, *added, strict=True))
+    with _opened(out) as file:
+        if _kind(out) == ".xlsx":
+            content, notes = workbook_bytes(header, whole_rows, len(rows), layout)
+        elif _kind(out) == ".parquet":
+            content, notes = _parquet(header, whole_rows)
+        else:
+            return write_delimited(file, header, rows, added, dialect)
+        file.write(content)
     return notes
+
+
+@contextmanager
+def _opened(out: Path) -> Iterator[BinaryIO]:
+    out.parent.mkdir(parents=True, exist_ok=True)
+    pack = _PACKERS.get(out.suffix.lower(), lambda file: file)
+    with atomic(out) as partial, partial.open("wb") as file, pack(file) as packed:
+        yield packed
 
 
 def _kind(path: Path) -> str:
     return (path.with_suffix("") if path.suffix.lower() in _PACKERS else path).suffix.lower()
 
 
-def _delimited(
-    rows: list[Row], kind: str, delimiter: str, decimal: str, encoding: str
-) -> tuple[bytes, list[str]]:
-    def text(cell: Any) -> Any:
-        if isinstance(cell, bool):
-            return str(cell).lower()
-        if isinstance(cell, float) and cell.is_integer() and abs(cell) >= 10**SHOWN_DIGITS:
-            return repr(cell).removesuffix(".0").replace(".", decimal)
-        if isinstance(cell, float):
-            return "" if math.isnan(cell) else repr(cell).replace(".", decimal)
-        return spreadsheet_safe(cell)
-
-    delimiter = "\t" if delimiter == SPACE else delimiter  # spaces could not show an empty cell
-    if kind == ".tsv" or (kind, delimiter) == (".csv", "\t"):
-        delimiter = "\t" if kind == ".tsv" else ";" if decimal == "," else ","
-    file = io.StringIO()
-    csv.writer(file, delimiter=delimiter).writerows(map(text, row) for row in rows)
-    marked = sum(spreadsheet_safe(cell) is not cell for row in rows for cell in row)
-    note = f"Cells that a spreadsheet would run as formulas, written after a ': {marked:,}."
+def _dialect(out: Path, delimiter: str | None, decimal: str, encoding: str) -> Dialect:
+    delimiter = "\t" if delimiter == SPACE else delimiter or ","  # spaces cannot show an empty cell
+    if _kind(out) == ".tsv":
+        delimiter = "\t"
+    elif _kind(out) == ".csv" and delimiter == "\t":
+        delimiter = ";" if decimal == "," else ","
     # A file that was not plain UTF-8 came from Excel, which needs the mark to read UTF-8.
-    content = file.getvalue().encode("utf-8" if encoding == "utf-8" else "utf-8-sig")
-    return content, [note] if marked else []
+    return Dialect(delimiter, decimal, has_byte_order_mark=encoding != "utf-8")
 
 
-def _bare_numbers(table: Table) -> list[Numeric]:
-    columns = [*table.features, table.response]
-    return [column for column in columns if isinstance(column, Numeric) and not column.unit]
+def _number_columns(like: Table | Sheet, decimal: str) -> dict[int, str]:
+    """The positions of the columns of numbers without a unit, with their decimal signs."""
+    if isinstance(like, Table):
+        columns = [*like.features, like.response]
+        return {c.position: c.decimal for c in columns if isinstance(c, Numeric) and not c.unit}
+    return {
+        at: decimal
+        for at in range(len(like.header))
+        if all(
+            _bare_value(row[at], decimal) is not None or fold(row[at]) in MISSING
+            for row in like.rows
+        )
+    }
 
 
-def _typed(rows: list[Row], like: Table) -> tuple[list[Row], Formats]:
-    """Numbers that a text file held as text become numbers, with the decimals that they showed."""
-    rows, formats = [list(row) for row in rows], Formats()
-    for column in _bare_numbers(like):
-        if any(_NO_NUMBER.match(str(cell)) for cell in column.values):
-            continue
-        last_zero = re.compile(rf"{re.escape(column.decimal)}(\d*0)\s*$")
-        for line, row in enumerate(rows, 1):
-            cell = row[column.position]
-            if isinstance(cell, str) and (value := column.parse(cell)) is not None:
-                row[column.position] = whole(value) if column.places == 0 else value
-                if decimals := last_zero.search(cell):
-                    formats[line, column.position] = "0." + "0" * len(decimals[1])
-    return rows, formats
+def _bare_value(cell: Any, decimal: str) -> float | None:
+    number = parse_number(cell) if _BARE_NUMBER.fullmatch(str(cell)) else None
+    return number.value(decimal) if number and not number.unit else None
 
 
-def _without_words(rows: list[Row], like: Table) -> tuple[list[Row], list[str]]:
+def _make_numbers(rows: list[Row], at: int, decimal: str) -> list[Style | None]:
+    """Turns the column's text into numbers, and returns the styles that show them as they were."""
+    styles: list[Style | None] = [None] * len(rows)
+    if any(_NO_NUMBER.match(row[at]) for row in rows if isinstance(row[at], str)):
+        return styles
+    form = re.compile(rf"\W*\d+(?P<groups>(?:[^\w{decimal}]\d+)*)(?:[{decimal}](?P<end>\d*))?\W*")
+    values = {}
+    for line, row in enumerate(rows):
+        if isinstance(cell := row[at], str) and (value := _bare_value(cell, decimal)) is not None:
+            values[line] = value
+            if (parts := form.fullmatch(cell)) and (parts["groups"] or parts["end"]):
+                code = number_code(len(parts["end"] or ""), grouped=bool(parts["groups"]))
+                styles[line] = Style(code)
+    are_whole = all(value.is_integer() for value in values.values())
+    for line, value in values.items():
+        rows[line][at] = whole(value) if are_whole else value
+    return styles
+
+
+def _remove_words(rows: list[Row], positions: Iterable[int]) -> list[str]:
     """A Parquet column has one type, so among numbers "n/a" becomes null."""
-    rows, count = [list(row) for row in rows], 0
-    for at in (column.position for column in _bare_numbers(like)):
+    count = 0
+    for at in positions:
         words = [row for row in rows if isinstance(row[at], str)]
-        if not any(parse_number(row[at]) for row in words):
+        if not any(re.search(r"\d", row[at]) for row in words):
             for row in words:
                 count, row[at] = count + bool(row[at].strip()), None
-    return rows, [f"Words for a missing number, written as null: {count:,}."] if count else []
+    return [f"Words for a missing number, written as null: {count:,}."] if count else []
 
 
-def _number_formats(sheet: Sheet, count: int, is_copy: bool) -> Formats:
-    """Each cell's own format or, for new rows, the usual one of its column."""
-    known = sheet.worksheet.number_formats() if sheet.worksheet else {}
-    formats: Formats = {}
+def _styles_of(sheet: Sheet, at: int) -> list[Style | None]:
+    known = sheet.worksheet.styles if sheet.worksheet else {}
+    return [known.get((line, sheet.places[at])) for line in sheet.lines] if known else []
+
+
+def _usual(styles: Sequence[Style | None]) -> Style:
+    return (Counter(styles).most_common(1)[0][0] if styles else None) or Style()
+
+
+def _own_styles(sheet: Sheet, count: int, is_copy: bool) -> dict[int, list[Style | None]]:
+    """The heading's style, then each cell's own or, for new rows, its column's usual one."""
+    if not sheet.worksheet or not sheet.worksheet.styles:
+        return {}
+    styles = {}
     for at, place in enumerate(sheet.places):
-        codes = [known.get((line, place)) for line in sheet.lines]
-        codes = codes if is_copy else [Counter(codes).most_common(1)[0][0]] * count
-        formats |= {(line, at): code for line, code in enumerate(codes, 1) if code}
-    return formats
+        own, above = _styles_of(sheet, at), range(sheet.lines[0] - 1, 0, -1)
+        names = (line for line in above if sheet.worksheet.cell(line, place) == sheet.header[at])
+        heading = sheet.worksheet.styles.get((next(names, 0), place))
+        styles[at] = [heading, *(own if is_copy else [_usual(own)] * count)]
+    return styles
+
+
+def _layout(
+    sheet: Sheet,
+    styles: dict[int, list[Style | None]],
+    added: Sequence[Added],
+    summary: Sequence[str],
+) -> Layout:
+    """The added columns take the font of the user's last column, and the look of its heading."""
+    heading, *cells = styles.get(len(sheet.header) - 1, [None])
+    font = Style(font_name=_usual(cells).font_name, font_size=_usual(cells).font_size)
+    layout = Layout(summary=summary, styles=styles)
+    for at, column in enumerate(added, len(sheet.header)):
+        styles[at] = [
+            heading,
+            *[font._replace(num_format=column.number_format)] * len(column.cells),
+        ]
+        if column.highlights:
+            layout = replace(layout, highlight=at)
+    return replace(layout, name=sheet.worksheet.name) if sheet.worksheet else layout
 
 
 def _not_copied(sheet: Sheet) -> list[str]:
@@ -173,7 +303,7 @@ def _not_copied(sheet: Sheet) -> list[str]:
     return [f"Formulas, written as their values: {count:,}."] if count else []
 
 
-def _parquet(names: list[str], rows: list[Row]) -> tuple[bytes, list[str]]:
+def _parquet(names: list[str], rows: Iterable[Row]) -> tuple[bytes, list[str]]:
     try:
         import pyarrow
         import pyarrow.parquet
