@@ -15,6 +15,7 @@ from robustreg.tables.options import ReadOptions
 from robustreg.tables.sheet import lines_text
 from robustreg.tables.table import Table
 from robustreg.tables.writer import write_cells
+from robustreg.tables.xlsx import Layout
 
 ANSWER, LINE, KEY = OURS = ("genuine?", "table line", "row key")
 _WORDS = {True: "yes", False: "no", None: "skip"}
@@ -90,7 +91,8 @@ class AnswerSheet:
 
     def _save(self) -> None:
         rows = [self._header, *self._rows]
-        write_cells(self.path, rows, self._delimiter, self.table.decimal, self._encoding)
+        layout = Layout(choices={self._columns[ANSWER]: list(_WORDS.values())})
+        write_cells(self.path, rows, self._delimiter, self.table.decimal, self._encoding, layout)
 
     def _read(self) -> list[int]:
         def is_header(row: Row) -> bool:

@@ -1,12 +1,12 @@
 """Marks a table's suspect rows in a copy of it, and says what was found."""
 
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 
 from robustreg.errors import InputError
-from robustreg.output import say
+from robustreg.output import progress, say
 from robustreg.tables.table import Table
-from robustreg.tables.writer import check_destination, write_rows
+from robustreg.tables.writer import check_destination, write_copy
 from robustreg.workflows.answers import AnswerSheet
 from robustreg.workflows.review import AnswerChanged, Review
 from robustreg.workflows.screening import COLUMNS, Screening, screen
@@ -39,28 +39,49 @@ def defend(
             say(note)
     try:
         while True:
-            with suppress(AnswerChanged):
+            is_asking = review is not None and review.left > 0 and not no_input
+            fitting = progress(f"Fitting {defense} to {table.answered.sum():,} rows")
+            with suppress(AnswerChanged), nullcontext() if is_asking else fitting:
                 screening = screen(table, model, seed, defense, rate, review)
                 break
     except KeyboardInterrupt:
         if review and review.sheet.path.exists():
             say(f"\nThe answers so far are in {review.sheet.path}. The same command goes on.")
         raise
-    header, rows = screening.marked_rows()
-    for note in write_rows(out, header, rows, table):
+    added = screening.added_columns()
+    names = [column.name for column in added]
+    count, total = screening.suspect.sum(), table.answered.sum()
+    verdict = f"{count:,} of {total:,} rows ({count / total:.1%}) are suspect."
+    findings = [*screening.caveats(defense), *_undecided(screening, review)]
+    method = f"The defense {defense} judged the rows of {path.name}, with the model {model}."
+    summary = _summary([verdict, method, *findings], names, table)
+    with progress(f"Writing {out}"):
+        notes = write_copy(out, table, added, summary)
+    for note in notes:
         say(note)
-    if (added := header[len(table.sheet.header) :]) != [n for names in COLUMNS for n in names]:
-        say(f"The table already has such a column, so ours are called {', '.join(added)}.")
+    if names != [name for group in COLUMNS for name in group]:
+        say(f"The table already has such a column, so ours are called {', '.join(names)}.")
     if review:
         review.report(defense)
-    count, total = screening.suspect.sum(), table.answered.sum()
     lines, reasons = table.sheet.lines, screening.reasons
-    return [
-        f"{count:,} of {total:,} rows ({count / total:.1%}) are suspect. Wrote {out}",
-        *(f"  line {lines[at]}: {reasons[at]}" for at in screening.ranked[:_EXAMPLES]),
-        *screening.caveats(defense),
-        *_undecided(screening, review),
-    ]
+    examples = (f"  line {lines[at]}: {reasons[at]}" for at in screening.ranked[:_EXAMPLES])
+    return [f"{verdict} Wrote {out}", *examples, *findings]
+
+
+def _summary(findings: list[str], names: list[str], table: Table) -> list[str]:
+    """The lines of a workbook's second sheet, for a reader who has not seen the terminal."""
+    target = table.response.name
+    meanings = (
+        "TRUE if the row looks wrong or planted. Those rows are highlighted.",
+        "the higher it is, the more suspect is the row.",
+        f"the {target} that the model expects for this row.",
+        "why the row is suspect. Its line numbers are those of the original file.",
+        f"where the data cannot decide between two fits, the {target} that the other fit expects.",
+    )
+    columns = (f"  {name}: {meaning}" for name, meaning in zip(names, meanings, strict=True))
+    notes = [f"  {note}" for note in (*table.notes, *table.hints)]
+    reading = ["", "How the table was read", *notes] if notes else []
+    return [*findings, "", "The columns that were added", *columns, *reading]
 
 
 def _undecided(screening: Screening, review: Review | None) -> list[str]:

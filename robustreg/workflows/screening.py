@@ -12,9 +12,10 @@ from robustreg.data.arrays import Array, Mask
 from robustreg.estimator import RobustRegressor
 from robustreg.inputs import resolve
 from robustreg.tables import explain
-from robustreg.tables.cells import Row, fold, tidy
+from robustreg.tables.cells import fold, tidy
 from robustreg.tables.columns import Categorical, Numeric, Scalar
 from robustreg.tables.table import Table
+from robustreg.tables.writer import Added, number_format
 from robustreg.workflows.review import Review
 
 # Renamed as groups: a table with a column "reason" keeps the first three under their own names.
@@ -87,22 +88,22 @@ class Screening:
         undecided, fits = ~np.isnan(self.alternatives), (self.predictions, self.alternatives)
         return explain.undecided_slices(self.table.X, undecided, *fits, _labels(self.table))
 
-    def marked_rows(self) -> tuple[Row, list[Row]]:
-        """The user's header and rows, with our columns after them."""
-        sheet, header = self.table.sheet, list(self.table.sheet.header)
-        for names in map(list, COLUMNS):
-            while {*names} & {fold(name) for name in header}:
-                names = [f"robustreg_{name}" for name in names]
-            header += names
-        ours = zip(
-            self.suspect.tolist(),
-            _rounded(self.scores, _SCORE_DIGITS),
-            _rounded(self.predictions, _PREDICTION_DIGITS),
-            (self.reasons.get(position, "") for position in range(len(sheet.rows))),
-            _rounded(self.alternatives, _PREDICTION_DIGITS),
-            strict=True,
-        )
-        return header, [[*row, *more] for row, more in zip(sheet.rows, ours, strict=True)]
+    def added_columns(self) -> list[Added]:
+        """Our columns, under names that the user's table does not have."""
+        sheet, names = self.table.sheet, list[str]()
+        for group in map(list, COLUMNS):
+            while {*group} & {fold(name) for name in sheet.header}:
+                group = [f"robustreg_{name}" for name in group]
+            names += group
+        suspect, score, prediction, reason, alternative = names
+        reasons, like_response = self.reasons, number_format(self.table)
+        return [
+            Added(suspect, self.suspect, highlights=True),
+            Added(score, _rounded(self.scores, _SCORE_DIGITS)),
+            Added(prediction, _rounded(self.predictions, _PREDICTION_DIGITS), like_response),
+            Added(reason, [reasons.get(position, "") for position in range(len(sheet.rows))]),
+            Added(alternative, _rounded(self.alternatives, _PREDICTION_DIGITS), like_response),
+        ]
 
     def caveats(self, defense: str) -> list[str]:
         """What a reader of the count of suspect rows alone would get wrong."""
@@ -198,4 +199,4 @@ def _labels(table: Table) -> explain.Labels:
 
 
 def _rounded(values: Array, digits: int) -> list[float]:
-    return [float(f"{value:.{digits}g}") for value in values]
+    return [float(f"{value:.{digits}g}") for value in values.tolist()]
