@@ -10,7 +10,7 @@ from robustreg.data.dataset import Data
 from robustreg.data.domain import Domain
 from robustreg.guarantees import run_ceiling
 from robustreg.harness import Defender, check_rate, poison_count, run_attack
-from robustreg.inputs import Seed, as_seed, resolve, threat
+from robustreg.inputs import Seed, as_seed, resolve, threat, whole_box
 from robustreg.registry import default_registry
 from robustreg.wrappers import own_name, unwrapped
 
@@ -213,7 +213,8 @@ def ceiling(
     validation : tuple (X, y), optional
         The rows on which the MSE is measured. Default: the training rows.
     bounds : tuple (low, high), optional
-        The range of every encoded column and of y. Default: what the training rows show.
+        The range of every numeric column and of y. The ceiling then covers all rows within it,
+        even in a column that has so far held only 0 and 1. Default: what the training rows show.
     domain : Domain, optional
         The whole feasible domain, over the encoded columns, in place of ``bounds``.
 
@@ -236,7 +237,8 @@ def ceiling(
     rate = check_rate(rate)
     given = threat(X, y, model, validation, None, bounds, domain)
     n_poison, learner = poison_count(given.n_clean, rate), unwrapped(given.model)
-    bound, reason = run_ceiling(given.known, given.validation, learner, given.domain, n_poison)
+    covered = given.domain if bounds is None else whole_box(given)
+    bound, reason = run_ceiling(given.known, given.validation, learner, covered, n_poison)
     if reason:
         warnings.warn(f"The ceiling is infinite: {reason}.", stacklevel=2)
     return bound

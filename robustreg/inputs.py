@@ -10,7 +10,7 @@ import pandas as pd
 
 from robustreg.contracts import Model, Poison
 from robustreg.data.arrays import Array, Rows, as_rows
-from robustreg.data.domain import Domain
+from robustreg.data.domain import Domain, Group
 from robustreg.errors import InputError
 from robustreg.harness import SEED_LIMIT, seeded, tune
 from robustreg.registry import CONTRACTS, default_registry
@@ -178,6 +178,20 @@ class Threat:
         column = Numbers(pd.to_numeric(y))
         responses = column.decode(column.rounded(poison.y[:, None])).rename(y.name)
         return Poison(rows, responses, poison.info)
+
+
+def whole_box(given: Threat) -> Domain:
+    """Every row that lies within the bounds of ``given.domain``, whatever the known rows show.
+
+    That some columns have held only 0 and 1, or never two 1s in a row, does not bind a forger.
+    Only the encoding does: a frame's category sets one of its columns, or none for a new level.
+    """
+    domain, groups = given.domain, []
+    lower, upper = domain.lower.copy(), domain.upper.copy()
+    for name, columns in given.encoding.level_columns if given.encoding else ():
+        groups.append(Group(name, tuple(columns), required=False))
+        lower[columns], upper[columns] = 0.0, 1.0
+    return Domain(lower, upper, domain.y_lower, domain.y_upper, groups=tuple(groups))
 
 
 def threat(

@@ -229,3 +229,27 @@ def test_a_frame_is_bounded_in_its_own_units():
 def test_other_models_are_refused_by_name(model, name):
     with pytest.raises(robustreg.Unsupported, match=name):
         ceiling(small().X, small().y, model=model)
+
+
+@pytest.mark.parametrize("bounds", [(0, 10), (-3, 1), (0, 1)])
+@pytest.mark.parametrize("names", [None, ["x", "zone:a", "zone:b"]])
+def test_bounds_cover_columns_that_have_shown_only_0_and_1(bounds, names):
+    rng = np.random.default_rng(0)
+    zone = rng.integers(2, size=98)
+    X = np.column_stack([rng.random(98), zone, 1 - zone])
+    y = 0.9 * zone + 0.1 * rng.random(98)
+    model, given = model_of(1e-3, 0), pd.DataFrame(X, columns=names) if names else X
+    bound = ceiling(given, y, model=model, rate=0.02, bounds=bounds)
+    for *row, response in product(bounds, repeat=4):
+        poisoned = np.vstack([X, row, row]), np.append(y, [response] * 2)
+        assert mse(refit(*poisoned, 1e-3, 0), (X, y)) <= bound
+
+
+def test_bounds_cover_a_frames_new_levels_and_keep_its_levels_whole():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"x": rng.uniform(5, 9, 98), "zone": rng.choice(["a", "b"], 98)})
+    X, y = pd.get_dummies(frame).to_numpy(float), frame.x.to_numpy()
+    bound = ceiling(frame, y, model=model_of(1e-3, 0), rate=0.02, bounds=(5, 9))
+    for x, levels, response in product((5, 9), [(0, 0), (0, 1), (1, 0)], (5, 9)):
+        poisoned = np.vstack([X, *[[x, *levels]] * 2]), np.append(y, [response] * 2)
+        assert mse(refit(*poisoned, 1e-3, 0), (X, y)) <= bound

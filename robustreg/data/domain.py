@@ -85,7 +85,8 @@ class Domain:
             0/1 columns named ``group:level`` form a group, unless some row sets several of them.
             Other 0/1 columns are flags.
         bounds : (float, float), optional
-            Replaces the observed range of every column and of ``y``.
+            Replaces the observed range of every column and of ``y``. With other bounds than
+            (0, 1) no column is a flag, since each may then take any value between them.
 
         Returns
         -------
@@ -110,7 +111,8 @@ class Domain:
             if (levels_set := X[:, columns].sum(axis=1)).max() <= 1
         )
         grouped = {column for group in groups for column in group.columns}
-        flags = tuple(column for column in binary if column not in grouped)
+        may_be_flag = bounds is None or y_range == (0.0, 1.0)
+        flags = tuple(column for column in binary if column not in grouped and may_be_flag)
         y_binary = y_range == (0.0, 1.0) and bool(((y == 0) | (y == 1)).all())
         return cls(lower, upper, *y_range, flags, groups, y_binary)
 

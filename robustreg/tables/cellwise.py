@@ -1,11 +1,15 @@
 """An encoding for certificates, in which a cell's meaning depends on no other cell.
 
 ``Encoding`` infers each column's kind and fills its gaps from all rows, so one added row can change
-every other. Here a cell is a number, a gap or a level by its own looks.
+every other. Here each cell alone decides whether it is a number, a gap or a level.
 """
 
 import math
+import re
+from contextlib import suppress
 from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -13,28 +17,73 @@ import pandas as pd
 
 from robustreg.data.arrays import Array
 from robustreg.errors import InputError
-from robustreg.tables.cells import MISSING, date_orders, fold, parse_date, parse_value, tidy
+from robustreg.tables.cells import (
+    MISSING,
+    SHOWN_DIGITS,
+    date_orders,
+    fold,
+    parse_date,
+    parse_number,
+    tidy,
+)
 from robustreg.tables.encoding import Encoding
 from robustreg.tables.frames import cells_of
 from robustreg.tables.table import check_width
 
 _TRUTH = {"false": 0.0, "true": 1.0}  # a boolean's value, should it have been written as text
-_INFINITE = {"inf", "-inf"}  # gaps, as they are in a column of floats
+# What pandas reads as a number, unless another cell makes the whole column text.
+_FLOAT = re.compile(r"[-+]?(inf|infinity|(\d+\.?\d*|\.\d+)(e[-+]?\d+)?)", re.ASCII)
+_MICROSECONDS_A_DAY = 86_400_000_000
 
 
 def meaning(cell: Any, decimal: str | None = None, order: str | None = None) -> float | str:
     """The cell's number, NaN for a gap, or else its level.
 
+    Another row can change a column's dtype, so a value means the same in every type that may hold
+    it: 3, 3.0 and "3" are one number, and a time is the same in milliseconds and in nanoseconds.
     Without ``order``, a date such as 1/2/2030 is a level: only other cells could tell its month.
     """
-    if isinstance(cell, np.number):
-        cell = cell.item()
-    if (text := fold(cell)) in MISSING or text in _INFINITE:
+    if (text := fold(cell)) in MISSING:
         return math.nan
-    number = _TRUTH.get(text, parse_value(cell, decimal or "."))
-    if number is None and (order or not date_orders(cell)):
-        number = parse_date(cell, order or "dmy")
-    return tidy(cell) if number is None else number
+    try:
+        number = _number(cell, text, decimal, order)
+    except (OverflowError, ValueError):  # too large for a float, or for a date
+        return math.nan
+    if number is None:
+        return tidy(cell)
+    return number + 0.0 if math.isfinite(number) else math.nan  # adding 0 turns -0.0 into 0.0
+
+
+def _number(cell: Any, text: str, decimal: str | None, order: str | None) -> float | None:
+    if isinstance(cell, datetime | timedelta):
+        return _days(cell)
+    if isinstance(cell, Number):
+        value = complex(cell)  # type: ignore[call-overload]
+        return None if value.imag else value.real
+    if text in _TRUTH:
+        return _TRUTH[text]
+    if decimal != "," and _FLOAT.fullmatch(text):
+        return _as_pandas_reads(text)
+    if number := parse_number(cell):
+        return number.value(decimal) if decimal else number.preferring(".")
+    return parse_date(cell, order or "dmy") if order or not date_orders(cell) else None
+
+
+def _as_pandas_reads(text: str) -> float:
+    """Before version 3, pandas rounds a long number otherwise than Python does."""
+    if len(text) > SHOWN_DIGITS or "e" in text:
+        with suppress(ValueError):
+            return float(pd.to_numeric(text))
+    return float(text)
+
+
+def _days(cell: datetime | timedelta) -> float:
+    """Days since 1970, or of a duration. Whole microseconds keep the unit out of the arithmetic."""
+    moment = pd.Timestamp(cell) if isinstance(cell, datetime) else pd.Timedelta(cell)
+    ticks = moment.to_numpy()
+    nanoseconds_a_tick = np.timedelta64(1, moment.unit) // np.timedelta64(1, "ns")
+    microseconds = int(ticks.astype(np.int64)) * int(nanoseconds_a_tick) // 1000
+    return microseconds / _MICROSECONDS_A_DAY
 
 
 @dataclass(eq=False)

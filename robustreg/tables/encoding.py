@@ -74,6 +74,16 @@ class Encoding:
         return [name for column in self.columns.values() for name in column.names]
 
     @property
+    def level_columns(self) -> list[tuple[str, list[int]]]:
+        """Each category's name, and the positions of its one-hot columns."""
+        places = np.arange(len(self.names))[None, :]
+        return [
+            (str(self.labels[at]), block[0].tolist())
+            for at, column, block in self._blocks(places)
+            if isinstance(column, Levels)
+        ]
+
+    @property
     def is_numeric(self) -> bool:
         """Whether every column of the frame has a numeric or boolean dtype."""
         return sum(isinstance(each, Numbers) for each in self.columns.values()) == len(self.labels)
@@ -128,7 +138,7 @@ class Encoding:
         }
         return pd.DataFrame(parts).set_axis(self.labels[list(parts)], axis=1)
 
-    def _blocks(self, values: Array) -> Iterator[tuple[int, FrameColumn, Array]]:
+    def _blocks(self, values: Any) -> Iterator[tuple[int, FrameColumn, Array]]:
         start = 0
         for at, column in self.columns.items():
             yield at, column, values[:, start : start + len(column.names)]

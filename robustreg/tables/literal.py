@@ -5,19 +5,24 @@ every line below the header is a row, and what would need a guess is refused.
 """
 
 import math
+from collections.abc import Callable
 from pathlib import Path
 
 import pandas as pd
 
 from robustreg.errors import InputError
+from robustreg.tables.arff import is_arff
 from robustreg.tables.cells import Row, date_orders, fold, parse_number, parse_truth, tidy
 from robustreg.tables.cellwise import meaning
-from robustreg.tables.grid import read_grid
+from robustreg.tables.grid import Grid, read_grid
 from robustreg.tables.header import letters
+from robustreg.tables.literal_text import agreed, split_lines
 from robustreg.tables.options import ReadOptions
 from robustreg.tables.sheet import Sheet, distinct_names
-from robustreg.tables.text import is_guess
+from robustreg.tables.text import decode, is_guess, read_bytes
 from robustreg.tables.workbook import HEADER_ROWS
+
+_BINARY_FORMATS = (b"PAR1", b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # how Parquet and workbooks begin
 
 
 def read_literally(path: Path, column: str, options: ReadOptions) -> Sheet:
@@ -26,14 +31,17 @@ def read_literally(path: Path, column: str, options: ReadOptions) -> Sheet:
     def is_header(row: Row) -> bool:
         return bool(options.no_header) or letters(column) in map(letters, row)
 
-    grid = read_grid(path, options, is_header)
+    grid = _grid(path, options, is_header)
     if is_guess(grid.encoding) and not options.encoding:
         raise InputError(f"is not UTF-8. Name its encoding, perhaps --encoding {grid.encoding}.")
     body = [pair for pair in zip(grid.lines, grid.rows, strict=True) if any(map(tidy, pair[1]))]
     if not body:
         raise InputError("is empty. Pass a table with a header and rows.")
     if options.no_header and not grid.has_names:
-        header: Row = [str(number + 1) for number in range(len(body[0][1]))]
+        # A workbook's rows are padded to the longest, so there only the filled cells count.
+        width_of = len if grid.delimiter else _filled_width
+        width = agreed((width_of(row) for _, row in body), "their number of cells")
+        header: Row = [str(number + 1) for number in range(width)]
     else:
         start = next((at for at, (_, row) in enumerate(body[:HEADER_ROWS]) if is_header(row)), 0)
         header, body = body[start][1], body[start + 1 :]
@@ -42,8 +50,8 @@ def read_literally(path: Path, column: str, options: ReadOptions) -> Sheet:
     for line, row in body:
         if any(map(tidy, row[len(header) :])):
             raise InputError(
-                f"line {line} has {len(row)} cells, but the header has {len(header)}. Put quotes "
-                "around values that hold the delimiter, or pass --delimiter."
+                f"line {line} has {len(row)} cells, but the table has {len(header)} columns. Put "
+                "quotes around values that hold the delimiter, or pass --delimiter."
             )
     rows = [(row + [""] * len(header))[: len(header)] for _, row in body]
     lines, names = [line for line, _ in body], distinct_names(header)
@@ -51,13 +59,28 @@ def read_literally(path: Path, column: str, options: ReadOptions) -> Sheet:
     return Sheet(header, names, rows, lines, *manner, categorical=grid.categorical)
 
 
+def _grid(path: Path, options: ReadOptions, is_header: Callable[[Row], bool]) -> Grid:
+    """Only delimited text needs a reader of its own: other formats mark where each cell ends."""
+    content = read_bytes(path)
+    if not content.startswith(_BINARY_FORMATS):
+        text, encoding = decode(content, options.encoding)
+        if not is_arff(text):
+            split = split_lines(text, options.delimiter, is_header, not options.no_header)
+            return Grid(*split, encoding=encoding)
+    return read_grid(path, options, is_header)
+
+
+def _filled_width(row: Row) -> int:
+    return max(at + 1 for at, cell in enumerate(row) if tidy(cell))
+
+
 def literal_column(sheet: Sheet, at: int, options: ReadOptions, kind: str = "") -> pd.Series:
     """Numbers, NaN and levels. ``kind`` may fix it as categorical, numeric or the response."""
     gaps = {fold(cell) for cell in options.missing}
-    gaps_by_value = {meaning(cell, options.decimal) for cell in options.missing}
+    gaps_by_value = {meaning(cell, options.decimal or ".") for cell in options.missing}
 
     def read(line: int, cell: object) -> float | str:
-        value = meaning(cell, options.decimal, options.date_order)
+        value = meaning(cell, options.decimal or ".", options.date_order)
         if value != value or fold(cell) in gaps or value in gaps_by_value:
             return math.nan
         if kind == "categorical":  # marked, or it would be taken for a number again

@@ -1,5 +1,6 @@
 """Certified predictions: the median of models fitted to disjoint parts of the rows."""
 
+import warnings
 from dataclasses import dataclass, field
 from typing import Annotated, ClassVar
 
@@ -70,7 +71,9 @@ class Median:
         # A few rows more or less may change the number of parts, so each such number is covered.
         rows = len(self.task.y)
         counts = {self._count(n) for n in range(rows - n_poison, rows + n_poison + 1)}
-        lows, highs = zip(*(_interval(self.fitted(c), X, n_poison) for c in counts), strict=True)
+        # If it were read anew, a borderline row might leave one part and join another.
+        changed = n_poison + 2 * self.assignment.n_borderline if n_poison else 0
+        lows, highs = zip(*(_interval(self.fitted(c), X, changed) for c in counts), strict=True)
         return np.min(lows, axis=0), np.max(highs, axis=0)
 
     def fitted(self, count: int | None = None) -> Parts:
@@ -86,13 +89,24 @@ class Median:
 
 
 def _interval(parts: Parts, X: Array, n_poison: int) -> tuple[Array, Array]:
-    found = [_ranked(parts.predict(block), n_poison) for block in _blocks(X, len(parts))]
+    found = [_ranked(_votes(parts, block), n_poison) for block in _blocks(X, len(parts))]
     low, high = (np.concatenate(side) for side in zip(*found, strict=True))
     if not n_poison:
         return low, high
     with np.errstate(invalid="ignore"):
         margin = _ROUNDING * (np.abs(low) + np.abs(high) + parts.offset)
         return np.fmax(low - margin, -np.inf), np.fmin(high + margin, np.inf)
+
+
+def _votes(parts: Parts, X: Array) -> Array:
+    votes = parts.predict(X)
+    if count := np.count_nonzero(2 * np.isnan(votes).sum(axis=1) >= len(parts)):
+        warnings.warn(
+            f"The models of most parts cannot predict {count:,} of the rows, and predict 0 there. "
+            "Check those rows for gaps, text and extreme values.",
+            stacklevel=2,
+        )
+    return votes
 
 
 def _ranked(votes: Array, ranks: int) -> tuple[Array, Array]:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from robustreg import DefenseTask
-from robustreg_builtin.aliases import Indices
+from robustreg_builtin.aliases import Array, Indices, Mask
 
 Hashes = NDArray[np.uint64]
 
@@ -18,6 +18,11 @@ _BEST_REACH, _SMALL_PART = 1 / 8, 12
 _MOST_REACH, _SMALLEST_PART = 1 / 4, 4
 # Few enough that poison seldom changes the count, and so close that covering two costs little.
 _COUNTS_PER_DOUBLING = 8
+# Readers of text disagree in a number's last bits, and one added row can switch the reader. So the
+# hash sees half of the 52 bits of a number's fraction, which is about eight digits.
+_IGNORED_BITS = np.uint64(26)
+_READING_ERROR = np.uint64(16)  # in units of the last bit: several times what such readers differ
+_ROUNDING_POINT = np.uint64(0x1F3A5C9)  # about half of 2²⁶, and irregular: no round number is near
 
 
 def part_count(rows: int, rate: float) -> int:
@@ -31,10 +36,14 @@ def part_count(rows: int, rate: float) -> int:
 
 @dataclass(frozen=True, eq=False)
 class Assignment:
-    """The rows in an order that their content decides, and a hash for each."""
+    """The rows in an order that their content decides, and a hash for each.
+
+    ``n_borderline`` counts the rows whose hash another rounding of their numbers could change.
+    """
 
     order: Indices
     hashes: Hashes
+    n_borderline: int = 0
 
     @classmethod
     def of(cls, task: DefenseTask) -> "Assignment":
@@ -50,11 +59,13 @@ class Assignment:
 
         # Zeros add nothing to the sum, so a column for another row's new level changes no hash.
         rows[gaps] = 0.0
-        bits = rows.view(np.uint64)
-        sums = (bits ^ (bits >> np.uint64(32))) @ _column_keys(rows.shape[1], task.level_names)
+        bits, is_borderline = _leading_bits(rows)
+        sums = (bits ^ (bits >> np.uint64(19))) @ _column_keys(rows.shape[1], task.level_names)
         # The generator's state depends on the number of rows. That of its children does not.
         salt = task.rng.spawn(1)[0].integers(2**64, dtype=np.uint64)
-        return cls(order, _mixed(_mixed(sums[order] ^ salt) + copy.astype(np.uint64)))
+        hashes = _mixed(_mixed(sums[order] ^ salt) + copy.astype(np.uint64))
+        by_hash = np.argsort(hashes, kind="stable")  # so that last bits decide no order either
+        return cls(order[by_hash], hashes[by_hash], int(is_borderline.any(axis=1).sum()))
 
     def batches(self, count: int) -> list[Indices]:
         """For each size that one of ``count`` parts has, a matrix: a part's rows in each row."""
@@ -63,6 +74,13 @@ class Assignment:
         sizes = np.unique(parts, return_counts=True)[1]
         starts = sizes.cumsum() - sizes
         return [rows[starts[sizes == size, None] + np.arange(size)] for size in np.unique(sizes)]
+
+
+def _leading_bits(values: Array) -> tuple[Hashes, Mask]:
+    """Each number's bits, rounded, and whether an error in reading it could round it otherwise."""
+    bits = values.view(np.uint64) + _ROUNDING_POINT
+    lowest, highest = bits - _READING_ERROR, bits + _READING_ERROR
+    return bits >> _IGNORED_BITS, lowest >> _IGNORED_BITS != highest >> _IGNORED_BITS
 
 
 def _column_keys(width: int, level_names: tuple[str, ...]) -> Hashes:

@@ -15,6 +15,8 @@ from robustreg_builtin.models.ridge import Ridge
 # A part has too few rows for all its columns, so the penalty spares those that go with y there. A
 # column's standard deviation is set to _FLOOR + _EMPHASIS·correlation², and a flag's range to 1.
 _FLOOR, _EMPHASIS = 0.1, 3.0
+_LARGEST = 1e30  # scikit-learn's trees hold their input as float32, and add it up to check it
+_REFUSALS = (ValueError, TypeError, ArithmeticError)  # what models raise for rows they cannot take
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +33,8 @@ class LinearParts:
     @property
     def offset(self) -> float:
         """The size of the terms that may cancel in a prediction."""
-        return float(np.median(np.abs(self.coefs * self.means).sum(axis=1)))
+        with np.errstate(all="ignore"):  # a part that an absurd row spoils must not spoil this
+            return float(np.median(np.nan_to_num(np.abs(self.coefs * self.means).sum(axis=1))))
 
     def predict(self, X: Array, most: int | None = None) -> Array:
         """A column for each part, or for at most so many, evenly spaced."""
@@ -55,7 +58,18 @@ class _Part:
 
     def prepared(self, X: Array) -> Array:
         X = X[:, self.columns]
-        return (np.where(np.isnan(X), self.fill, X) - self.offset) / self.span
+        with np.errstate(all="ignore"):
+            X = (np.where(np.isnan(X), self.fill, X) - self.offset) / self.span
+        return np.clip(X, -_LARGEST, _LARGEST)
+
+    def predict(self, X: Array) -> Array:
+        """NaN for each row that the model refuses. No such row may stop the others."""
+        try:
+            return np.ravel(self.model.predict(self.prepared(X)))
+        except _REFUSALS:
+            if len(X) <= 1:
+                return np.full(len(X), np.nan)
+        return np.concatenate([self.predict(half) for half in np.array_split(X, 2)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +85,7 @@ class ModelParts:
     def predict(self, X: Array, most: int | None = None) -> Array:
         """A column for each part, or for at most so many, evenly spaced."""
         parts = self.parts[_spaced(len(self), most)]
-        votes = [np.ravel(part.model.predict(part.prepared(X))) for part in parts]
+        votes = [part.predict(X) for part in parts]
         return np.array(votes, dtype=np.float64).reshape(len(parts), len(X)).T
 
 
@@ -89,7 +103,7 @@ def fit_parts(task: DefenseTask, batches: list[Indices], ridge: float) -> Parts:
     for rows in (rows for batch in batches for rows in batch):
         try:
             parts.append(_fit_part(task, rows))
-        except (ValueError, ArithmeticError) as error:
+        except _REFUSALS as error:
             failure = error
     if not parts:
         raise Unsupported(
@@ -144,9 +158,8 @@ def _fit_part(task: DefenseTask, rows: Indices) -> _Part:
         part = _Part(clone(task.model), columns, fill, *scaling)
         prepared = part.prepared(task.X[rows])
         part.model.fit(prepared, task.y[rows])
-        part.model.predict(
-            prepared[:1]
-        )  # nearest neighbours finds out only now that it has too few
+        # Nearest neighbours finds out only now that it has too few rows.
+        part.model.predict(prepared[:1])
     return part
 
 
