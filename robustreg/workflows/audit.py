@@ -19,7 +19,7 @@ from robustreg.suite.folder import Render
 from robustreg.suite.runner import Options, run
 from robustreg.suite.spec import Suite, parse_suite, read_suite, shipped_suites
 from robustreg.tables.table import Table
-from robustreg.workflows.screening import Screening, screen
+from robustreg.workflows.screening import Screening, judge_rows
 
 MIN_ROWS = 30  # six to validate, and six to test
 _DATASET = "audited-table"
@@ -61,7 +61,7 @@ def audit(
     source = suite or shipped_suites()[_suite_for(model, *table.X[table.answered].shape)]
     template = read_suite(source)
     options.say("Looking for rows that are planted already.")
-    screening = screen(table, model, seed)
+    screening = judge_rows(table, model, seed)
     summary = _summary(screening)
     # Faulty rows would set the scale and fill the test set, and every figure would be about them.
     data = table.data(table.answered & ~screening.suspect if summary["planted"] else None)

@@ -9,7 +9,7 @@ from robustreg.tables.table import Table
 from robustreg.tables.writer import check_destination, write_copy
 from robustreg.workflows.answers import AnswerSheet
 from robustreg.workflows.review import AnswerChanged, Review
-from robustreg.workflows.screening import COLUMNS, Screening, screen
+from robustreg.workflows.screening import COLUMNS, Screening, judge_rows
 
 _EXAMPLES = 3  # the file has the rest
 _SHEET_FORMATS = (".csv", ".tsv", ".xlsx")  # those that a person can fill in
@@ -42,7 +42,7 @@ def defend(
             is_asking = review is not None and review.left > 0 and not no_input
             fitting = progress(f"Fitting {defense} to {table.answered.sum():,} rows")
             with suppress(AnswerChanged), nullcontext() if is_asking else fitting:
-                screening = screen(table, model, seed, defense, rate, review)
+                screening = judge_rows(table, model, seed, defense, rate, review)
                 break
     except KeyboardInterrupt:
         if review and review.sheet.path.exists():

@@ -38,6 +38,7 @@ class Screening:
 
     ``rejected`` is the defense's own verdict, None if it names no rows. ``answers`` are a
     person's, by position. ``alternatives`` are the other fit's predictions for undecided rows.
+    ``predict`` gives the defended fit's predictions for other rows, encoded as ``table.X`` is.
     """
 
     table: Table
@@ -46,12 +47,13 @@ class Screening:
     predictions: Array
     alternatives: Array
     answers: dict[int, bool | None]
+    predict: Callable[[Array], Array]
 
     @cached_property
     def deviations(self) -> Array:
         """Absolute residuals in robust standard deviations: one scale, whatever the defense."""
         errors = np.abs(self.table.y - self.predictions)
-        floor = _ROUNDING * _scale(self.table.y[self.table.answered])[1]
+        floor = _ROUNDING * scale_of(self.table.y[self.table.answered])[1]
         return errors / max(np.nanmedian(errors) / norm.ppf(0.75), floor)
 
     @property
@@ -76,7 +78,7 @@ class Screening:
     @cached_property
     def reasons(self) -> dict[int, str]:
         table = self.table
-        found = explain.reasons(table.X, table.y, self.predictions, self.suspect, _labels(table))
+        found = explain.reasons(table.X, table.y, self.predictions, self.suspect, labels_of(table))
         for position, is_genuine in self.answers.items():
             if is_genuine is not None:
                 verdict = f"checked, and {'genuine' if is_genuine else 'not genuine'}"
@@ -86,7 +88,7 @@ class Screening:
     @cached_property
     def slices(self) -> list[explain.Slice]:
         undecided, fits = ~np.isnan(self.alternatives), (self.predictions, self.alternatives)
-        return explain.undecided_slices(self.table.X, undecided, *fits, _labels(self.table))
+        return explain.undecided_slices(self.table.X, undecided, *fits, labels_of(self.table))
 
     def added_columns(self) -> list[Added]:
         """Our columns, under names that the user's table does not have."""
@@ -133,7 +135,7 @@ class Screening:
         return found
 
 
-def screen(
+def judge_rows(
     table: Table,
     model: str,
     seed: int,
@@ -143,8 +145,8 @@ def screen(
 ) -> Screening:
     """Fit the defense to the rows that have a response, with ``review`` to answer its questions."""
     rows = np.flatnonzero(table.answered)
-    x_offset, x_span = np.transpose([_scale(column) for column in table.X[rows].T])
-    y_offset, y_span = _scale(table.y[rows])
+    x_offset, x_span = np.transpose([scale_of(column) for column in table.X[rows].T])
+    y_offset, y_span = scale_of(table.y[rows])
     X, y = (table.X - x_offset) / x_span, (table.y - y_offset) / y_span
     answers = review.sheet.answers if review else {}
     left = review.left if review else 0
@@ -161,12 +163,15 @@ def screen(
         alternatives[undecided] = y_offset + y_span * np.ravel(
             fit.alternative_.predict(X[undecided])
         )
-    predictions = y_offset + y_span * np.ravel(fit.predict(X))
+
+    def predict(encoded: Array) -> Array:
+        return y_offset + y_span * np.ravel(fit.predict((encoded - x_offset) / x_span))
+
     verdict = rejected if fit.has_inlier_mask_ else None
-    return Screening(table, verdict, scores, predictions, alternatives, dict(answers))
+    return Screening(table, verdict, scores, predict(table.X), alternatives, dict(answers), predict)
 
 
-def _scale(values: Array) -> tuple[float, float]:
+def scale_of(values: Array) -> tuple[float, float]:
     """The offset and span that bring all but absurd values into [0, 1].
 
     One absurd cell would otherwise squash its column, and a penalty would then ignore the column.
@@ -179,7 +184,9 @@ def _scale(values: Array) -> tuple[float, float]:
     return 0.0, 1.0
 
 
-def _labels(table: Table) -> explain.Labels:
+def labels_of(table: Table) -> explain.Labels:
+    """How messages name the table's columns and rows, and write its values."""
+
     def number(column: Scalar, value: float) -> str:
         text = explain.number_text(value, table.decimal)
         return f"{column.prefix}{text}{column.suffix}" if isinstance(column, Numeric) else text
