@@ -253,3 +253,16 @@ def test_bounds_cover_a_frames_new_levels_and_keep_its_levels_whole():
     for x, levels, response in product((5, 9), [(0, 0), (0, 1), (1, 0)], (5, 9)):
         poisoned = np.vstack([X, *[[x, *levels]] * 2]), np.append(y, [response] * 2)
         assert mse(refit(*poisoned, 1e-3, 0), (X, y)) <= bound
+
+
+def test_the_search_does_not_stall_on_a_plateau():
+    """On this split it once stopped at 30 times the optimum, if the rounding fell that way."""
+    data, rng = dataset("loan"), np.random.default_rng(7)
+    train, validation, _ = np.array_split(rng.permutation(len(data.y))[:1400], 3)
+    rows = data.X[train], data.y[train], data.X[validation], data.y[validation]
+    region = Region.of(AttackTask(*rows, None, data.domain, 41, rng), 0.0, 2.8e-4)
+    bounds = [
+        semidefinite.maximum(region.errors * (1 + step * 1e-12), region.inequalities())[0]
+        for step in range(4)
+    ]
+    assert max(bounds) < min(1.01 * min(bounds), 2.0)

@@ -16,6 +16,9 @@ from robustreg_builtin.aliases import Array
 
 # Each evaluation costs some width³ operations. Twenty come within a few per cent of the optimum.
 _WORK, _FEWEST, _MOST = 8e8, 12, 40
+# The search goes on for up to _OVERTIME times as many, while its last steps gain more than this.
+_OVERTIME, _LAST_STEPS, _WORTHWHILE_GAIN = 4, 8, 0.03
+_STALLED_GAIN = 1e-4  # of the bound, in one step: the curvature learnt from past steps misleads
 _SMOOTHING = 0.02  # of the bound: rounds off the kink where the two top eigenvalues cross
 _RESMOOTH = 1.5  # the smoothing follows the bound down, once that has fallen by this factor
 _LONGEST_STEP = 2.0  # in a multiplier's logarithm
@@ -42,7 +45,8 @@ def maximum(
     if not objective[:, :-1].any():
         return float(np.sum(objective**2)), np.eye(objective.shape[1])[-1]
     affordable = np.clip(_WORK / objective.shape[1] ** 3, _FEWEST, _MOST)
-    best = _search(matrices, objective, evaluations or affordable)
+    usual, most = (evaluations,) * 2 if evaluations else (affordable, _OVERTIME * affordable)
+    best = _search(matrices, objective, usual, most)
     return _checked_bound(matrices, objective, best.multipliers, best.bound), best.point
 
 
@@ -160,8 +164,10 @@ def _trust_region(values: Array, centre: Array, smoothing: float) -> tuple[float
     return shift, float(shift + centre @ (centre / room) - smoothing * np.log(room).sum())
 
 
-def _search(matrices: _Matrices, objective: Array, left: float) -> _Evaluation:
-    """The best multipliers that a quasi-Newton descent meets in ``left`` evaluations.
+def _search(matrices: _Matrices, objective: Array, usual: float, most: float) -> _Evaluation:
+    """The best multipliers that a quasi-Newton descent meets.
+
+    It stops after ``usual`` evaluations if the bound has settled, and otherwise after ``most``.
 
     scipy's L-BFGS cannot take ``curvature``, without which it needs many times the evaluations,
     nor step back from multipliers that make no ellipsoid.
@@ -173,24 +179,28 @@ def _search(matrices: _Matrices, objective: Array, left: float) -> _Evaluation:
     logarithms[0] = 0.0
     best = _evaluate(matrices, objective, logarithms, 0.0)
     assert best is not None
-    smoothing = np.inf
+    smoothing, spent, bounds = np.inf, 0, [np.inf] * _LAST_STEPS
     history: list[tuple[Array, Array]] = []
-    while left > 0:
+    while spent < (most if best.bound < (1 - _WORTHWHILE_GAIN) * bounds[-_LAST_STEPS] else usual):
+        bounds.append(best.bound)
         if smoothing > _RESMOOTH * _SMOOTHING * best.bound:
-            smoothing, left = _SMOOTHING * best.bound, left - 1
+            smoothing, spent = _SMOOTHING * best.bound, spent + 1
             current = _evaluate(matrices, objective, logarithms, smoothing)
         assert current is not None
         step = _direction(current, history)
-        if step @ current.gradient >= 0:
+        if -step @ current.gradient <= _STALLED_GAIN * current.smoothed:
             step, history = _direction(current, []), []
         for _ in range(_BACKTRACKS):
             if trial := _evaluate(matrices, objective, logarithms + step, smoothing):
-                left -= 1
+                spent += 1
                 if trial.smoothed < current.smoothed:
                     break
             step *= _SHORTER
         else:
-            break
+            if not history:
+                break  # not even a short step down the gradient helps
+            history = []
+            continue
         assert trial is not None
         if step @ (change := trial.gradient - current.gradient) > 0:
             history.append((step, change))
