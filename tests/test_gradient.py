@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import product
 from types import SimpleNamespace
 
@@ -15,6 +16,7 @@ from robustreg_builtin.attacks.gradient.kernel import CleanKernel, DenseGradient
 from robustreg_builtin.attacks.gradient.low_rank import CleanRidge, LowRankProblem, LowRankState
 from robustreg_builtin.attacks.gradient.objectives import SquaredError, TemperedError
 from robustreg_builtin.attacks.gradient.problem import Problem
+from robustreg_builtin.attacks.gradient.sequential import SequentialAscent
 from robustreg_builtin.attacks.gradient.space import Space
 from support import dataset, joined, small, thirds
 
@@ -74,6 +76,41 @@ def test_the_sequential_schedule_is_algorithm_1():
         np.column_stack([made.X, made.y]), np.column_stack([X, y]), atol=1e-6
     )
     assert damage(made, train, validation) > 1.2 * damage(start, train, validation)
+
+
+@pytest.mark.parametrize(
+    ("name", "optimize", "objective", "is_label"),
+    [
+        ("ridge", "x", "train", False),
+        ("ridge", "xy", "validation", True),
+        ("lasso", "xy", "train", False),
+        ("enet", "xy", "validation", False),
+    ],
+)
+def test_the_compiled_sweep_matches_the_plain_one(name, optimize, objective, is_label, monkeypatch):
+    data = small(rows=240)
+    y = (data.y > np.median(data.y)) * 1.0 if is_label else data.y
+    optional = tuple(replace(group, required=False) for group in data.domain.groups[:1])
+    domain = replace(data.domain, groups=optional + data.domain.groups[1:], y_binary=is_label)
+    train, validation, _ = thirds(replace(data, y=y))
+    common = {"model": make_model(name, lam=3e-3), "validation": validation, "domain": domain}
+    common |= {"init": "invflip", "optimize": optimize, "objective": objective, "random_state": 0}
+    made = []
+    for switched_off in ("_sweep", "_compiled_sweep"):
+        with monkeypatch.context() as patch:
+            patch.setattr(SequentialAscent, switched_off, lambda *_: None)
+            made.append(poison(*train, schedule="sequential", eta=0.7, sweeps=2, **common))
+    np.testing.assert_allclose(*(np.column_stack([m.X, m.y]) for m in made), atol=1e-6)
+
+
+def test_algorithm_1_climbs_where_the_lasso_has_columns_that_agree():
+    data, model = dataset("loan"), make_model("lasso", lam=4e-4)
+    train, validation, _ = thirds(data)
+    common = {"model": model, "validation": validation, "domain": data.domain, "random_state": 0}
+    setting = {"init": "bflip", "optimize": "xy", "objective": "validation"}
+    made = poison(*train, schedule="sequential", eta=0.3, sweeps=2, **setting, **common)
+    start = poison(*train, "bflip", **common)
+    assert damage(made, train, validation, model) > 1.5 * damage(start, train, validation, model)
 
 
 @pytest.mark.parametrize(

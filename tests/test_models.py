@@ -115,7 +115,7 @@ def test_boosting_builds_all_its_trees_on_a_large_table():
 
 
 def test_compiled_code_is_cached_and_runs_although_the_cache_is_full(monkeypatch, tmp_path):
-    from robustreg_builtin.models.active_set import _compiled
+    from robustreg_builtin.models.active_set import compiled
 
     def double(x):
         return 2 * x
@@ -126,7 +126,7 @@ def test_compiled_code_is_cached_and_runs_although_the_cache_is_full(monkeypatch
     monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
     with monkeypatch.context() as patch:
         patch.setattr("numba.core.caching.IndexDataCacheFile._open_for_write", disk_is_full)
-        assert _compiled(double)(2) == 4 and not list(tmp_path.rglob("*.nbi"))
-    assert _compiled(double)(2) == 4
+        assert compiled(double)(2) == 4 and not list(tmp_path.rglob("*.nbi"))
+    assert compiled(double)(2) == 4
     next(tmp_path.rglob("*.nbi")).write_bytes(b"")  # cut short
-    assert _compiled(double)(2) == 4
+    assert compiled(double)(2) == 4

@@ -1,7 +1,7 @@
 """The lasso solver's inner loops, compiled by numba: each is thousands of small vector operations.
 
-They minimise ½wᵀGw − bᵀw + l1‖w‖₁ + ½·l2‖w‖². Throughout, ``pull`` is b − Gw − l2·w, which at the
-optimum is l1·sign(w) for the active coefficients, and at most l1 in size for the others.
+They minimise ½wᵀGw − bᵀw + l1‖w‖₁ + ½·l2‖w‖². Throughout, ``correlations`` is b − Gw − l2·w,
+which at the optimum is l1·sign(w) for the active coefficients, and at most l1 in size for others.
 """
 
 from collections.abc import Callable
@@ -16,7 +16,7 @@ from numba.core.caching import FunctionCache
 from robustreg_builtin.aliases import Array, Indices
 
 _ROUNDS_PER_COLUMN = 20  # a guard against cycling, far above what a solve takes
-_ENTERING = 8  # coefficients at a time: most of a larger crowd would only leave again
+_ENTERING = 8  # coefficients at a time: most of a larger number would only leave again
 
 
 class _OptionalCache(FunctionCache):
@@ -31,7 +31,7 @@ class _OptionalCache(FunctionCache):
             super().save_overload(*arguments)
 
 
-def _compiled(function: Callable[..., Any]) -> Any:
+def compiled(function: Callable[..., Any]) -> Any:
     options: Any = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "nogil": True}
     compiled = numba.njit(function, **options)
     with suppress(RuntimeError):  # there is no folder in which the machine code may be kept
@@ -39,12 +39,12 @@ def _compiled(function: Callable[..., Any]) -> Any:
     return compiled
 
 
-@_compiled
+@compiled
 def descend(
     gram: Array, b: Array, l1: float, l2: float, live: Indices, w: Array, sweeps: int
 ) -> None:
     """Coordinate descent on ``w``, in place, until a sweep changes no sign."""
-    unexplained = _pull(gram, b, 0.0, w)
+    unexplained = _correlations(gram, b, 0.0, w)
     for _ in range(sweeps):
         settled = True
         for j in live:
@@ -52,13 +52,13 @@ def descend(
             new = np.sign(alone) * max(abs(alone) - l1, 0.0) / (gram[j, j] + l2)
             if new != w[j]:
                 settled &= new * w[j] > 0
-                _subtract(unexplained, new - w[j], gram[j], len(w))
+                add_multiple(unexplained, w[j] - new, gram[j], len(w))
                 w[j] = new
         if settled:
             return
 
 
-@_compiled
+@compiled
 def pivot(
     gram: Array,
     b: Array,
@@ -79,45 +79,51 @@ def pivot(
     factor, diagonal = np.empty(gram.shape), np.diag(gram) * (1 + damping) + l2
     if not _append(factor, gram, diagonal, active, 0, size):
         return factor, 0, False
-    pull, loss, crowd = _pull(gram, b, l2, w), np.inf, _ENTERING
+    correlations, loss, entering = _correlations(gram, b, l2, w), np.inf, _ENTERING
     for _ in range(_ROUNDS_PER_COLUMN * len(w)):
-        size = _newton(factor, active, size, signs, pull, l1, w)
-        pull, last_loss, loss = _pull(gram, b, l2, w), loss, 0.0
+        size = _newton(factor, active, size, signs, correlations, l1, w)
+        correlations, last_loss, loss = _correlations(gram, b, l2, w), loss, 0.0
         excess, optimal = np.zeros(len(w)), True
         for j in range(len(w)):
-            loss += l1 * abs(w[j]) - w[j] * (b[j] + pull[j]) / 2
-            gap = abs(pull[j] - l1 * signs[j]) if signs[j] else abs(pull[j]) - l1
+            loss += l1 * abs(w[j]) - w[j] * (b[j] + correlations[j]) / 2
+            gap = abs(correlations[j] - l1 * signs[j]) if signs[j] else abs(correlations[j]) - l1
             if gap > tolerance[j]:
                 optimal = False
                 excess[j] = 0.0 if signs[j] else gap / tolerance[j]
         # One coefficient that enters alone always lowers the loss, down to rounding error.
-        if optimal or (loss >= last_loss and crowd == 1):
+        if optimal or (loss >= last_loss and entering == 1):
             return factor, size, True
-        crowd, known = _ENTERING if loss < last_loss else 1, size
-        for _ in range(crowd):
+        entering, known = _ENTERING if loss < last_loss else 1, size
+        for _ in range(entering):
             j = int(excess.argmax())
             if excess[j] > 0:
-                active[size], signs[j], excess[j] = j, np.sign(pull[j]), 0.0
+                active[size], signs[j], excess[j] = j, np.sign(correlations[j]), 0.0
                 size += 1
         if not _append(factor, gram, diagonal, active, known, size):
             return factor, 0, False
     return factor, size, False
 
 
-@_compiled
+@compiled
 def _newton(
-    factor: Array, active: Indices, size: int, signs: Array, pull: Array, l1: float, w: Array
+    factor: Array,
+    active: Indices,
+    size: int,
+    signs: Array,
+    correlations: Array,
+    l1: float,
+    w: Array,
 ) -> int:
     """Go to the optimum with these signs. A coefficient that reaches zero on the way leaves."""
     half = np.empty(size)  # the factor's inverse times the downhill slope
     for i in range(size):
-        slope = pull[active[i]] - l1 * signs[active[i]]
-        half[i] = (slope - _dot(factor[i], half, i)) / factor[i, i]
+        slope = correlations[active[i]] - l1 * signs[active[i]]
+        half[i] = (slope - dot(factor[i], half, i)) / factor[i, i]
     while size:
         step = half.copy()
         for i in range(size - 1, -1, -1):
             step[i] /= factor[i, i]
-            _subtract(step, step[i], factor[i], i)
+            add_multiple(step, -step[i], factor[i], i)
         length, leaving = 1.0, -1
         for i in range(size):
             j = active[i]
@@ -135,7 +141,7 @@ def _newton(
     return size
 
 
-@_compiled
+@compiled
 def _append(
     factor: Array, gram: Array, diagonal: Array, active: Indices, start: int, stop: int
 ) -> bool:
@@ -146,15 +152,15 @@ def _append(
             done = _begin_four_rows(factor, gram, active, i) if i + 4 <= stop else 0
         row, column = factor[i], active[i]
         for j in range(done, i):
-            row[j] = (gram[column, active[j]] - _dot(factor[j], row, j)) / factor[j, j]
-        remainder = diagonal[column] - _dot(row, row, i)
+            row[j] = (gram[column, active[j]] - dot(factor[j], row, j)) / factor[j, j]
+        remainder = diagonal[column] - dot(row, row, i)
         if not remainder > 0:
             return False
         row[i] = np.sqrt(remainder)
     return True
 
 
-@_compiled
+@compiled
 def _begin_four_rows(factor: Array, gram: Array, active: Indices, first: int) -> int:
     """Fill four rows as far as the column ``first``. Sharing each load nearly halves the time."""
     a, b, c, d = factor[first], factor[first + 1], factor[first + 2], factor[first + 3]
@@ -174,7 +180,7 @@ def _begin_four_rows(factor: Array, gram: Array, active: Indices, first: int) ->
     return first
 
 
-@_compiled
+@compiled
 def _remove(factor: Array, half: Array, active: Indices, size: int, place: int) -> None:
     """Take a row out of the factor, and make it triangular again by Givens rotations."""
     cosines, sines = np.empty(size), np.empty(size)
@@ -193,26 +199,26 @@ def _remove(factor: Array, half: Array, active: Indices, size: int, place: int) 
         half[i], half[i + 1] = cosine * first + sine * second, cosine * second - sine * first
 
 
-@_compiled
-def _pull(gram: Array, b: Array, l2: float, w: Array) -> Array:
-    pull = np.empty(len(w))
+@compiled
+def _correlations(gram: Array, b: Array, l2: float, w: Array) -> Array:
+    correlations = np.empty(len(w))
     for j in range(len(w)):
-        pull[j] = b[j] - l2 * w[j]
+        correlations[j] = b[j] - l2 * w[j]
     for j in range(len(w)):
         if w[j]:
-            _subtract(pull, w[j], gram[j], len(w))
-    return pull
+            add_multiple(correlations, -w[j], gram[j], len(w))
+    return correlations
 
 
-@_compiled
-def _dot(first: Array, second: Array, count: int) -> float:
+@compiled
+def dot(first: Array, second: Array, count: int) -> float:
     total = 0.0
     for i in range(count):
         total += first[i] * second[i]
     return total
 
 
-@_compiled
-def _subtract(target: Array, multiple: float, vector: Array, count: int) -> None:
+@compiled
+def add_multiple(target: Array, multiple: float, vector: Array, count: int) -> None:
     for i in range(count):
-        target[i] -= multiple * vector[i]
+        target[i] += multiple * vector[i]

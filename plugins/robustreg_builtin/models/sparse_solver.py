@@ -9,11 +9,11 @@ from robustreg import Moments
 from robustreg_builtin.aliases import Array, Indices
 from robustreg_builtin.models.solvers import Hessian
 
-_KKT_TOLERANCE = 1e-10  # as a share of the strongest correlation with the response
+KKT_TOLERANCE = 1e-10  # as a share of the strongest correlation with the response
 _SWEEPS = 15  # of coordinate descent: beyond these, the exact method settles signs more cheaply
 # The first keeps collinear columns solvable. Moments that have had rows removed can be a little
 # indefinite, and need more.
-_DAMPINGS = (1e-11, 1e-8, 1e-5)
+DAMPINGS = (1e-11, 1e-8, 1e-5)
 
 
 def solve_lasso(
@@ -28,11 +28,11 @@ def solve_lasso(
     strongest = np.abs(b[live] / spread).max(initial=0)
     if not strongest:
         return w, Hessian(np.empty((0, 0)), live[:0])
-    tolerance[live] = _KKT_TOLERANCE * strongest * spread
+    tolerance[live] = KKT_TOLERANCE * strongest * spread
     if start is not None:
         w[live] = start[live]
     active_set.descend(gram, b, l1, l2, live, w, _SWEEPS)
-    for damping in _DAMPINGS:
+    for damping in DAMPINGS:
         # Small coefficients come last: they are the likeliest to leave, and are cheap to remove.
         active = np.argsort(-np.abs(w))
         factor, size, optimal = active_set.pivot(gram, b, l1, l2, damping, tolerance, w, active)

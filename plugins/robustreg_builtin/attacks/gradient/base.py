@@ -16,6 +16,7 @@ from robustreg_builtin.attacks.gradient.continuation import (
 from robustreg_builtin.attacks.gradient.formulation import Formulation
 from robustreg_builtin.attacks.gradient.objectives import TEMPER
 from robustreg_builtin.attacks.gradient.sequential import SequentialAscent
+from robustreg_builtin.attacks.gradient.space import Space
 
 _STEPS = 320  # a budget, for every model: on a wide table more steps still do more harm
 
@@ -75,10 +76,11 @@ class GradientAttack(Attack):
             info |= {"start": leader.start, "steps": steps}
         else:
             line_search = best.optimize == "xy", self.eta, self.beta, self.epsilon
-            formulation = Formulation(task, configurations[0].objective, power, self.targets)
-            ascent = SequentialAscent(
-                formulation.problem(best.objective), task.domain, *line_search
+            formulation = Formulation(
+                task, configurations[0].objective, power, self.targets, low_rank=False
             )
+            problem = formulation.problem(best.objective)
+            ascent = SequentialAscent(problem, Space(task.domain), *line_search)
             state, info["sweeps"] = ascent.run(flipped_rows(task, best.init), self.sweeps)
             rows = state.X, state.y
         if self.targets is not None:

@@ -33,10 +33,12 @@ class Formulation:
     """The problems of one attack, which share the work on the clean rows.
 
     ``objective`` is the attack's main one, ``power`` tempers the validation objective, and
-    ``targets`` replaces the objective's rows.
+    ``targets`` replaces the objective's rows. Without ``low_rank``, ridge is refitted from moments.
     """
 
-    def __init__(self, task: AttackTask, objective: str, power: float, targets: Any) -> None:
+    def __init__(
+        self, task: AttackTask, objective: str, power: float, targets: Any, low_rank: bool = True
+    ) -> None:
         model, self._has_targets = task.model, targets is not None
         self._rows = {"train": (task.X, task.y), "validation": (task.X_val, task.y_val)}
         self._objective, self._problems = objective, dict[str, Bilevel]()
@@ -48,7 +50,7 @@ class Formulation:
         if isinstance(model, KernelRidge):
             self._clean = CleanKernel(model.tuned(task.X, task.y), task.X, task.y)
         elif isinstance(model, GradientModel):
-            self._clean = _CleanLinear(model, task, self._reach)
+            self._clean = _CleanLinear(model, task, self._reach, low_rank)
         else:
             raise Unsupported(
                 "BGD and OptP need a model with gradients, such as ridge, lasso, kernel or a "
@@ -83,7 +85,9 @@ class Formulation:
 
 
 class _CleanLinear:
-    def __init__(self, model: GradientModel, task: AttackTask, reach: float) -> None:
+    def __init__(
+        self, model: GradientModel, task: AttackTask, reach: float, low_rank: bool
+    ) -> None:
         self._model, self._X, self._moments = model, task.X, Moments.of(task.X, task.y)
         self._largest, spans = None, task.domain.upper - task.domain.lower
         if not model.penalty(np.ones(len(spans))):
@@ -92,7 +96,7 @@ class _CleanLinear:
             self._largest = np.divide(
                 limit, spans, out=np.full_like(spans, np.inf), where=spans > 0
             )
-        self._ridge = CleanRidge.of(model, self._moments)
+        self._ridge = CleanRidge.of(model, self._moments) if low_rank else None
 
     def problem(self, rows: Rows, reach: float, power: float, penalised: bool) -> Bilevel:
         objective: Objective
