@@ -35,7 +35,7 @@ COLUMNS = {
     "defense_params": "parameters that the suite gave the defense (JSON)",
     "adaptive": "whether the attack was handed the defense",
     "knowledge": "white-box or black-box",
-    "assumed_rate": "the rate that the defense was told",
+    "assumed_rate": "the rate that the defense was told, or missing if it was told none",
     "n_trusted": "trusted rows that the defense was given",
     "rejected_share": "share of the training rows that the defense did not keep",
     "precision": "share of the rejected rows that were poison",
@@ -57,6 +57,7 @@ COLUMNS = {
     "certified_shares": "pairs of a poisoned share and the certified share of test rows (JSON)",
     "versions": "versions of Python and the packages in the process that ran the trial (JSON)",
     "sources": "how rows were dealt to sources, if the defense was told each row's source",
+    "undefended_mse": "under an adaptive attack, test MSE of the plain model on the same rows",
 }
 QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9)
 

@@ -143,7 +143,7 @@ def test_copies_repeats_the_row_that_brute_force_finds_worst(response):
     def mse(row, value):
         rows = np.column_stack([np.ones(50), np.vstack([X, [row] * 10])])
         coef = np.linalg.lstsq(rows, np.append(y, [value] * 10), rcond=None)[0]
-        return np.mean((coef[0] + X_val @ coef[1:] - y_val) ** 2)
+        return np.mean((coef[0] + np.vstack([X_val, X]) @ coef[1:] - np.append(y_val, y)) ** 2)
 
     values = y[:, None] if response == "true" else [(0.0, 1.0)] * len(y)
     worst = max(mse(row, value) for row, some in zip(X, values, strict=True) for value in some)

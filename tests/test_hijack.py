@@ -15,6 +15,8 @@ from robustreg import Defended, Defense, RobustRegressor, make_model, poison
 from robustreg.registry import default_registry
 from robustreg_builtin.attacks import OptP
 from robustreg_builtin.attacks.blind import BLIND_ATTACKS
+from robustreg_builtin.attacks.hijack.leverage import LeveragePoison
+from robustreg_builtin.robust import robust_scale
 from support import dataset, joined, small, thirds
 
 RIDGE = make_model("ridge", lam=1e-3)
@@ -71,7 +73,7 @@ def test_it_turns_trim_against_its_user():
     made = poison(*train, "hijack", against="trim", budget=40, **common)
     defended = RobustRegressor("trim", model).fit(*joined(train, made))
     assert literal.mse(defended, *test) > 30 * literal.mse(model.fit(*train), *test)
-    assert made.info["strategy"].startswith("takeover")
+    assert made.info["strategy"].startswith(("takeover", "leverage"))
 
 
 @settings(max_examples=8)
@@ -93,7 +95,7 @@ def test_the_default_budget_follows_the_kind_of_model(model, fits):
 def test_optp_is_computed_once_for_all_defenses_and_that_changes_nothing(monkeypatch):
     calls, optp = [], OptP.poison
     monkeypatch.setattr(OptP, "poison", lambda *given: calls.append(1) or optp(*given))
-    monkeypatch.setattr("robustreg_builtin.attacks.hijack.starts._cache", {})
+    monkeypatch.setattr("robustreg_builtin.attacks.hijack.cache._optimised", {})
 
     def attack(against, **changes):
         return poison(*TRAIN, "hijack", against=against, budget=20, **COMMON | changes)
@@ -104,3 +106,13 @@ def test_optp_is_computed_once_for_all_defenses_and_that_changes_nothing(monkeyp
     for change in ({"random_state": 1}, {"model": make_model("ols")}, {"validation": TEST}):
         attack("none", **change)
     assert len(calls) == 4
+
+
+@pytest.mark.parametrize("sites", [1, 3])
+def test_rows_of_leverage_move_the_fit_and_keep_the_residual_that_was_asked_for(sites):
+    common = COMMON | {"model": "ols", "rate": 0.05}
+    made = poison(*TRAIN, LeveragePoison(0.5, sites), **common)
+    clean, moved = (linear_model.LinearRegression().fit(*r) for r in (TRAIN, joined(TRAIN, made)))
+    noise = robust_scale(TRAIN[1] - clean.predict(TRAIN[0]))
+    np.testing.assert_allclose(np.abs(made.y - moved.predict(made.X)), 0.5 * noise, rtol=0.05)
+    assert np.abs(made.y - clean.predict(made.X)).mean() > 0.75 * noise

@@ -20,6 +20,7 @@ from robustreg.suite.fingerprint import (
     fingerprint,
     pickling,
 )
+from robustreg.suite.schema import UNKNOWN
 from robustreg.suite.source import Sources
 from robustreg.suite.spec import Entry, Experiment, Suite
 from robustreg.suite.trial import (
@@ -137,7 +138,7 @@ class _Planner:
         settings = entries["model"], range(experiment.runs)
         matrix = product(*settings, entries["attack"], experiment.rates, entries["defense"])
         for model, run, attack, rate, defense in matrix:
-            assumed = rate if defense.keys.assumed_rate is None else defense.keys.assumed_rate
+            assumed = _assumed_rate(defense, rate)
             row = {**shared, **self._labels(dataset, model, attack, defense)}
             row |= {"rate": rate, "run": run, "assumed_rate": assumed}
             if sources and defense.component and defense.keys.sees_sources:
@@ -172,7 +173,7 @@ class _Planner:
         return Setting(key, split, self._pack(model), derive_seed(split.seed, model.name), sources)
 
     def _add_attack(
-        self, setting: Setting, attack: Entry, rate: float, defense: Entry, assumed: float
+        self, setting: Setting, attack: Entry, rate: float, defense: Entry, assumed: float | None
     ) -> str:
         aimed, knowledge = _is_adaptive(attack), attack.keys.knowledge
         aim = aimed and self._defense_identity(defense, assumed)
@@ -187,7 +188,7 @@ class _Planner:
         return key
 
     def _add_defense(
-        self, setting: Setting, poison_key: str, rate: float, defense: Entry, assumed: float
+        self, setting: Setting, poison_key: str, rate: float, defense: Entry, assumed: float | None
     ) -> str:
         clip = defense.keys.clip
         key = digest(setting.key, poison_key, self._defense_identity(defense, assumed), clip)
@@ -200,7 +201,9 @@ class _Planner:
         self.plan.ceilings[key] = CeilingStep(key, setting, rate)
         return key
 
-    def _defense(self, setting: Setting, defense: Entry, assumed: float) -> DefenseSetup | None:
+    def _defense(
+        self, setting: Setting, defense: Entry, assumed: float | None
+    ) -> DefenseSetup | None:
         if not defense.component:
             return None
         seed = derive_seed(setting.model_seed, defense.name)
@@ -212,7 +215,7 @@ class _Planner:
             sees_sources=defense.keys.sees_sources,
         )
 
-    def _defense_identity(self, defense: Entry, assumed: float) -> Any:
+    def _defense_identity(self, defense: Entry, assumed: float | None) -> Any:
         identity = defense.component and (self._identity(defense), assumed, _aids(defense))
         return identity if defense.keys.sees_sources else (identity, "without sources")
 
@@ -225,6 +228,12 @@ class _Planner:
         }
         own, helpers, libraries = self._fingerprints[entry.component]
         return digest(entry.name, own, helpers, self._versions(tuple(libraries)), changed)
+
+
+def _assumed_rate(defense: Entry, rate: float) -> float | None:
+    """What the defense is told: by default the true ``rate``, and None if it is told nothing."""
+    given = defense.keys.assumed_rate
+    return None if given == UNKNOWN else rate if given is None else given
 
 
 def _aids(defense: Entry) -> tuple[int, bool, int]:

@@ -16,6 +16,16 @@ Whole = Annotated[int, Field(ge=0)]
 Count = Annotated[int, Field(ge=1)]
 Text = Annotated[str, Field(min_length=1)]
 Rate = Annotated[float, BeforeValidator(check_rate)]
+UNKNOWN = "unknown"  # as an assumed rate: the defense is not told any
+
+
+def _check_assumed_rate(rate: Any) -> float | str:
+    if isinstance(rate, str) and rate != UNKNOWN:
+        raise InputError(f'must be a share such as 0.1, or "{UNKNOWN}", not {rate!r}.')
+    return UNKNOWN if rate == UNKNOWN else check_rate(rate)
+
+
+AssumedRate = Annotated[float | Literal["unknown"], BeforeValidator(_check_assumed_rate)]
 Selector = Literal["experiment", "dataset", "model", "attack", "defense", "rate"]
 Selection = dict[Selector, Any]
 
@@ -96,7 +106,7 @@ class AttackKeys(EntryKeys):
 
 
 class DefenseKeys(EntryKeys):
-    assumed_rate: Rate | None = None
+    assumed_rate: AssumedRate | None = None
     trusted: Whole = 0
     clip: bool = False
     questions: Whole = 0
@@ -129,6 +139,7 @@ class ExperimentKeys(Keys):
     questions: Whole = 0
     ceiling: bool = False
     sources: SourceKeys | None = None
+    assumed_rate: AssumedRate | None = None
 
 
 class ClaimValueKeys(Keys):
@@ -165,5 +176,6 @@ class SuiteKeys(Keys):
     clip: bool = False
     questions: Whole = 0
     ceiling: bool = False
+    assumed_rate: AssumedRate | None = None
     experiment: Annotated[list[ExperimentKeys], Field(min_length=1)]
     claim: list[ClaimKeys] = []

@@ -26,7 +26,7 @@ from robustreg.suite.schema import (
 from robustreg.tables.text import decode, is_guess, read_bytes
 
 MAX_TRIALS = 1_000_000
-_INHERITED = {"clip", "questions", "ceiling"}  # by an experiment, from the top of the file
+_INHERITED = {"clip", "questions", "ceiling", "assumed_rate"}  # by an experiment, from the top
 
 
 @dataclass(frozen=True, eq=False)
@@ -198,7 +198,9 @@ def _entry(
         component = None if name in also else registry.find(kind, name, also)
     declared = component.parameters if component else {}
     own = [key for key in schema.model_fields if not (key in SHARED_KEYS and key in declared)]
-    inherited = experiment.model_dump(include=SHARED_KEYS & schema.model_fields.keys())
+    inherited = experiment.model_dump(
+        include=(SHARED_KEYS | _INHERITED) & schema.model_fields.keys()
+    )
     keys = place.check(schema, inherited | {key: given[key] for key in own if key in given})
     parameters = {key: value for key, value in given.items() if key not in own}
     with place.blamed():

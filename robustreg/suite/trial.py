@@ -18,6 +18,7 @@ from robustreg.data.split import Sizes, Split
 from robustreg.errors import ContractError, Unsupported
 from robustreg.guarantees import certified_shares, run_ceiling
 from robustreg.harness import (
+    USUAL_RATE,
     Clipped,
     Defender,
     checked_data,
@@ -125,10 +126,10 @@ class _PlainFit(Defense):
 
 @dataclass(frozen=True, eq=False)
 class DefenseSetup:
-    """A defense, not yet created, with its threat model."""
+    """A defense, not yet created, with its threat model. It may be told no rate."""
 
     defense: Packed
-    assumed_rate: float
+    assumed_rate: float | None
     seed: int
     n_trusted: int = 0
     clip: bool = False
@@ -149,9 +150,10 @@ class DefenseSetup:
         return Defender(
             self.defense.create(),
             baseline.model,
-            self.assumed_rate,
+            USUAL_RATE if self.assumed_rate is None else self.assumed_rate,
             self.seed,
             *aids,
+            rate_stated=self.assumed_rate is not None,
             sees_sources=self.sees_sources,
         )
 
@@ -160,6 +162,7 @@ class DefenseSetup:
 class TimedPoison:
     poison: Poison
     seconds: float
+    adaptive: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,7 +191,9 @@ class AttackStep:
             attack, known, validation, model, domain, count, self.seed, defender, sources
         )
         seconds = time.perf_counter() - start
-        return TimedPoison(replace(poison, info=_plain(poison.info, attack)), seconds)
+        return TimedPoison(
+            replace(poison, info=_plain(poison.info, attack)), seconds, bool(defender)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -234,6 +239,7 @@ class DefenseStep:
             "defense_seconds": seconds,
             "attack_info": poison.info,
             "defense_info": _plain(result.info, owner),
+            "undefended_mse": _undefended_mse(baseline, poison) if self.made.adaptive else None,
         }
 
 
@@ -276,6 +282,16 @@ def _is_rank_deficient(X: Array) -> bool:
 
 def _mse(predictor: Any, rows: Rows, owner: str) -> float:
     return float(np.mean((_predict(predictor, rows, owner) - rows[1]) ** 2))
+
+
+def _undefended_mse(baseline: Baseline, poison: Poison) -> float | None:
+    """Poison that is aimed at one defense meets no other, so no other trial measures this."""
+    X, y = baseline.split.train
+    fit = clone(baseline.model).fit(np.vstack([X, poison.X]), np.append(y, poison.y))
+    try:
+        return _mse(fit, baseline.split.test, type(fit).__name__)
+    except ContractError:  # the defended fit stands, even if the plain one is not finite
+        return None
 
 
 def _damage(baseline: Baseline, predictions: Array) -> dict[str, Any]:

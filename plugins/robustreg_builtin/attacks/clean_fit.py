@@ -9,13 +9,14 @@ from scipy.linalg import eigh
 from sklearn.base import clone
 
 from robustreg import Attack, AttackTask, GradientModel, Moments, Poison
-from robustreg_builtin.aliases import Array, Indices
+from robustreg_builtin.aliases import Array, Indices, Rows
 from robustreg_builtin.attacks.surrogate import Surrogate
 from robustreg_builtin.models.ridge import Ridge
 from robustreg_builtin.robust import robust_scale
 
 OUTNUMBERED = 0.95  # a slice's size over the poison's, at which the poison is still the majority
 _COMPONENTS = 4  # later principal components hold too little variance to move many predictions
+_JUDGED_ROWS = 2000  # enough to compare poison by, and it bounds the time on a large table
 _RANKED_ROWS = 5000  # enough to rank slices, and it bounds the time on a large table
 _NUMBER_DISCOUNT = 0.5  # only a category can move alone: a number drags the rest of its range
 _TAIL = 0.1  # the share of the rows that counts as the high or the low end of a number
@@ -36,6 +37,22 @@ class Effect(NamedTuple):
     end: int
     rows: Indices
     size: float
+
+
+class Influence(NamedTuple):
+    """How a linear fit moves for each unit of residual that an added row keeps.
+
+    ``coef`` has the change in the coefficients, with a column for each added row. ``leverages``
+    has the change in each added row's own prediction.
+    """
+
+    moments: Moments
+    coef: Array
+    leverages: Array
+
+    def on(self, X: Array) -> Array:
+        """The change in the predictions at ``X``, with a column for each added row."""
+        return 1 / self.moments.n + (X - self.moments.x_mean) @ self.coef
 
 
 class CleanFit:
@@ -77,6 +94,36 @@ class CleanFit:
         # A flexible model's residuals on its own rows understate the noise.
         X, y = (task.X, task.y) if self.is_linear else (task.X_val, task.y_val)
         return min(robust_scale(y - self.predict(X)), self.y_range)
+
+    @cached_property
+    def known(self) -> Rows:
+        """The rows to judge harm on: the validation rows and, for a linear model, training rows.
+
+        Poison that is fitted to a few validation rows does less harm to new rows than it seems to.
+        A flexible model fits its training rows whatever the poison, so those would tell nothing.
+        """
+        task = self._task
+        if not self.is_linear or task.X_val is task.X:
+            return task.X_val, task.y_val
+        rows = slice(max(_JUDGED_ROWS - len(task.y_val), 0))
+        return np.vstack([task.X_val, task.X[rows]]), np.append(task.y_val, task.y[rows])
+
+    @cached_property
+    def sample(self) -> Rows:
+        """Some of the ``known`` rows' features, and the linear fit's errors on them."""
+        X, y = (part[:: -(-len(part) // _JUDGED_ROWS)] for part in self.known)
+        return X, self.linear_fit.predict(X) - y
+
+    def solve(self, vectors: Array) -> Array:
+        """The inverse Hessian of the linear fit, applied to each column of ``vectors``."""
+        return self.linear.solve_hessian(self.linear_fit, self.moments, vectors)
+
+    def influence_of(self, X: Array) -> Influence:
+        """What adding each of these rows would do to the linear fit."""
+        centred = X - self.x_mean
+        coef = self.solve(centred.T)
+        leverages = 1 / self.moments.n + np.einsum("ij,ji->i", centred, coef)
+        return Influence(self.moments, coef, leverages)
 
     def along(self, axis: int, X: Array) -> Array:
         """The places of these rows on an axis."""

@@ -4,7 +4,8 @@ from typing import Annotated, Literal
 import numpy as np
 from annotated_types import Gt, Le
 
-from robustreg import AttackTask, Poison
+from robustreg import AttackTask, Domain, Poison
+from robustreg_builtin.aliases import Array
 from robustreg_builtin.attacks.clean_fit import CleanFit, CleanFitAttack
 from robustreg_builtin.attacks.flipping import far_end
 
@@ -38,14 +39,20 @@ class Cluster(CleanFitAttack):
             "remote": (domain.lower + domain.upper) / 2 - fit.x_mean,
             "random": task.rng.normal(size=len(fit.x_mean)),
         }[self.corner]
-        corner = np.where(direction > 0, domain.upper, domain.lower)
-        for group in domain.groups:
-            columns = np.array(group.columns)
-            possible = np.where(domain.upper[columns] >= 1, direction[columns], -np.inf)
-            corner[columns] = columns == columns[possible.argmax()]
+        corner = corners(direction[None], domain)[0]
         centre = fit.x_mean + self.distance * (corner - fit.x_mean)
         centre, _ = domain.project(centre[None], np.zeros(1))
         spread = _WIDTH * (domain.upper - domain.lower)
         X = centre + spread * task.rng.normal(size=(count, len(spread)))
         y = far_end(fit.predict(centre), domain)[0] if self.response == "far" else fit.y_median
         return Poison(*domain.project(X, np.full(count, y)))
+
+
+def corners(directions: Array, domain: Domain) -> Array:
+    """For each row of ``directions``, the feasible row that lies farthest that way."""
+    found = np.where(directions > 0, domain.upper, domain.lower)
+    for group in domain.groups:
+        columns = np.array(group.columns)
+        possible = np.where(domain.upper[columns] >= 1, directions[:, columns], -np.inf)
+        found[:, columns] = columns == columns[possible.argmax(axis=1), None]
+    return found

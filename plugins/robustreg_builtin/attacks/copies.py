@@ -19,7 +19,7 @@ class Copies(CleanFitAttack):
     Parameters
     ----------
     row : {"worst", "random"}
-        The row whose copies raise a linear model's validation MSE most, or any row.
+        The row whose copies raise a linear model's error most, or any row.
     response : {"true", "false"}
         The row's own response, or one moved the more harmful way from the clean fit.
     sigmas : float, optional
@@ -43,14 +43,8 @@ class Copies(CleanFitAttack):
 
 
 def _rise_in_mse(task: AttackTask, fit: CleanFit, X: Array, y: Array) -> Array:
-    """What copies of each row would add to the linear fit's validation MSE: a rank-one update."""
-    moments, linear = fit.moments, fit.linear_fit
-    centred = X - moments.x_mean
-    solved = fit.linear.solve_hessian(linear, moments, centred.T)
-    leverage = 1 / moments.n + np.einsum("ij,ji->i", centred, solved)
-    step = task.n_poison * (y - linear.predict(X)) / (1 + task.n_poison * leverage)
-    every = slice(None, None, -(-len(task.y_val) // _CANDIDATES))
-    X_val, y_val = task.X_val[every], task.y_val[every]
-    change = (1 / moments.n + (X_val - moments.x_mean) @ solved) * step
-    errors = linear.predict(X_val) - y_val
-    return np.mean(change * (change + 2 * errors[:, None]), axis=0)
+    """What copies of each row would add to the linear fit's MSE on known rows."""
+    influence, copies = fit.influence_of(X), task.n_poison
+    residuals = (y - fit.linear_fit.predict(X)) / (1 + copies * influence.leverages)
+    change = influence.on(fit.sample[0]) * copies * residuals
+    return np.mean(change * (change + 2 * fit.sample[1][:, None]), axis=0)

@@ -7,12 +7,13 @@ from typing import ClassVar
 from robustreg import Attack, AttackTask, Poison, Unsupported
 from robustreg_builtin.aliases import Count
 from robustreg_builtin.attacks.clean_fit import CleanFit
+from robustreg_builtin.attacks.hijack.cache import CachedPoison
 from robustreg_builtin.attacks.hijack.mutation import mutated, random_candidate
 from robustreg_builtin.attacks.hijack.refine import Refiner
 from robustreg_builtin.attacks.hijack.search import Search
 from robustreg_builtin.attacks.hijack.starts import first_starts, further_starts
 
-LINEAR_BUDGET = 200  # all the starts, and twice as many fits again for the search
+LINEAR_BUDGET = 200  # all the starts, and more fits again for the search
 GENERAL_BUDGET = 40  # a fit of trees or of a network costs about a hundred linear ones
 _START_SHARE = 0.5  # a small budget leaves out blind sets rather than the search
 # The shares of the search at which random settings, then their mutations, end. Refinement follows.
@@ -42,11 +43,11 @@ class Hijack(Attack):
             raise Unsupported("hijack aims at a defense. Name one, such as against='trim'.")
         fit = CleanFit(task)
         budget = self.budget or (LINEAR_BUDGET if fit.is_linear else GENERAL_BUDGET)
-        search = Search(task)
-        for start in islice(first_starts(task, fit), budget):
+        search, made = Search(task, fit), CachedPoison(task, fit)
+        for start in islice(first_starts(made), budget):
             search.evaluate(start)
         room = max(int(_START_SHARE * budget) - search.fits, 0)
-        for start in islice(further_starts(task, fit), room):
+        for start in islice(further_starts(made), room):
             search.evaluate(start)
         blind, n_starts = search.highest_mse, search.fits
 

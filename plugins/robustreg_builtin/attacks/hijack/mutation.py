@@ -8,6 +8,7 @@ import numpy as np
 from robustreg import AttackTask
 from robustreg_builtin.attacks.clean_fit import CleanFit
 from robustreg_builtin.attacks.greedy import GreedyPoison
+from robustreg_builtin.attacks.hijack.leverage import LeveragePoison
 from robustreg_builtin.attacks.hijack.search import Candidate, Settings
 from robustreg_builtin.attacks.slices import Sampling, SlicePoison
 from robustreg_builtin.attacks.surrogate import Kernel
@@ -20,6 +21,7 @@ _SIZES = 0.3, 1.3  # from a slice outnumbered three times to one that just outnu
 # Listed with repeats, so that the plain value is the likeliest.
 _STRETCHES, _SLOPES = (1.0, 1.0, 2.0, 4.0), (1.0, 1.0, 0.0, -0.5)
 _RAMPS, _SCATTERS = (0.0, 0.0, 0.5, 1.0), (0.0, 0.0, 1.0, 2.0)
+_SITES = 1, 2, 3, 5, 10
 _STEP = 0.35  # the standard deviation of a mutation, relative to the value
 
 
@@ -33,6 +35,8 @@ def mutated(parent: Settings, task: AttackTask, fit: CleanFit) -> Candidate:
     """Poison from ``parent`` with one setting changed."""
     rng = task.rng
     step = _STEP * rng.normal()
+    if isinstance(parent, LeveragePoison):
+        return _candidate(_mutated_leverage(parent, step, rng), task, fit)
     shift = np.clip(parent.shift, -fit.y_range, fit.y_range)
     # Twice as often as any other: the shift decides whether the rows pass a threshold.
     changes: list[dict[str, Any]] = 2 * [{"shift": shift + step * (abs(shift) + fit.noise)}]
@@ -51,6 +55,19 @@ def mutated(parent: Settings, task: AttackTask, fit: CleanFit) -> Candidate:
             {"ramp": _another(rng, _RAMPS, parent.ramp)},
         ]
     return _candidate(replace(parent, **changes[rng.integers(len(changes))]), task, fit)
+
+
+def _mutated_leverage(parent: LeveragePoison, step: float, rng: np.random.Generator) -> Settings:
+    """The residual always changes, since the defense's threshold is what is least known."""
+    changes: list[dict[str, Any]] = [
+        {},
+        {"sites": _another(rng, _SITES, parent.sites)},
+        {"distance": rng.uniform()},
+        {"scatter": 1 - parent.scatter},
+    ]
+    return replace(
+        parent, sigmas=parent.sigmas * np.exp(step), **changes[rng.integers(len(changes))]
+    )
 
 
 def _draw_slice(rng: np.random.Generator, fit: CleanFit) -> SlicePoison:
@@ -92,4 +109,6 @@ def _candidate(settings: Settings, task: AttackTask, fit: CleanFit) -> Candidate
     poison = settings.poison_from(task, fit)
     if isinstance(settings, GreedyPoison):
         return Candidate(poison.X, poison.y, "greedy", settings)
+    if isinstance(settings, LeveragePoison):
+        return Candidate(poison.X, poison.y, "leverage", settings)
     return Candidate(poison.X, poison.y, "shift" if settings.axis is None else "takeover", settings)

@@ -46,9 +46,7 @@ class Refiner:
     def __init__(self, task: AttackTask, fit: CleanFit) -> None:
         self._task, self._fit, self._rng = task, fit, task.rng
         self._space, self._clean = Space(task.domain), fit.moments
-        self._objective = TemperedError(
-            task.X_val, task.y_val, self._clean, fit.y_range or 1.0, TEMPER
-        )
+        self._objective = TemperedError(*fit.known, self._clean, fit.y_range or 1.0, TEMPER)
         self._last: tuple[Candidate | None, Callable[[_Linearised], Rows]] = None, self._push
 
     def refined(self, outcome: Outcome) -> Candidate:

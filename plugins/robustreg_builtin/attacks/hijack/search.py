@@ -8,11 +8,13 @@ import numpy as np
 
 from robustreg import AttackTask
 from robustreg_builtin.aliases import Array, Mask
+from robustreg_builtin.attacks.clean_fit import CleanFit
 from robustreg_builtin.attacks.gradient.objectives import TEMPER, temper
 from robustreg_builtin.attacks.greedy import GreedyPoison
+from robustreg_builtin.attacks.hijack.leverage import LeveragePoison
 from robustreg_builtin.attacks.slices import SlicePoison
 
-Settings = SlicePoison | GreedyPoison
+Settings = SlicePoison | GreedyPoison | LeveragePoison
 
 # The chance of taking the best as a parent, else the second best, and so on. Settings are mutated
 # early, while it is still open which is the best.
@@ -35,8 +37,9 @@ class Candidate:
 class Outcome:
     """What the defense made of a candidate.
 
-    ``kept`` covers the training rows, then the poison. ``mse`` is over the validation rows, and so
-    is ``damage``, which discounts huge errors in a few rows, as new rows would not repeat them.
+    ``kept`` covers the training rows, then the poison. ``mse`` is over the validation rows.
+    ``damage`` is over ``CleanFit.known``, and discounts huge errors in a few rows, as new rows
+    would not repeat them.
     """
 
     candidate: Candidate
@@ -49,8 +52,8 @@ class Outcome:
 class Search:
     """Runs the defense on candidates, and keeps the most harmful."""
 
-    def __init__(self, task: AttackTask) -> None:
-        self._task, self.fits = task, 0
+    def __init__(self, task: AttackTask, fit: CleanFit) -> None:
+        self._task, self._fit, self.fits = task, fit, 0
         self._outcomes: list[Outcome] = []
         self._mutable: list[Outcome] = []
         self._front: list[Outcome] = []  # those that no other beats in both MSE and damage
@@ -62,12 +65,14 @@ class Search:
         y = np.append(task.y, candidate.y)
         result = task.defense(np.vstack([task.X, candidate.X]), y)
         self.fits += 1
-        errors = np.ravel(result.predictor.predict(task.X_val)) - task.y_val
+        X_known, y_known = self._fit.known
+        errors = np.ravel(result.predictor.predict(X_known)) - y_known
         if not np.isfinite(errors).all():
             raise ValueError("The defense that hijack aims at predicts NaN or infinity.")
         kept = np.ones(len(y), dtype=bool) if result.inlier_mask is None else result.inlier_mask
         y_range = (task.domain.y_upper - task.domain.y_lower) or 1.0
-        mse, damage = np.mean(errors**2), temper(errors, y_range, TEMPER).mean()
+        mse = np.mean(errors[: len(task.y_val)] ** 2)  # the validation rows come first
+        damage = temper(errors, y_range, TEMPER).mean()
         outcome = Outcome(candidate, result.predictor, kept, float(mse), float(damage))
         self._outcomes = _most_harmful([*self._outcomes, outcome])
         if candidate.settings:
