@@ -1,19 +1,15 @@
-"""What one cell may mean: missing, true or false, a number, a date."""
+"""What one cell may mean: missing, true or false, or a number."""
 
 import math
 import re
 import unicodedata
-from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
 from typing import Any, NamedTuple
-
-from dateutil import parser as date_parser
 
 Row = list[Any]  # the cells of one line of a table
 MOSTLY = 0.8  # with this share of numbers or dates in a column, its other cells are mistakes
 SHOWN_DIGITS = 15  # a spreadsheet rounds numbers that have more
 _LONGEST_NUMBER = 300  # characters: a longer run of digits would overflow a float
-_MONTHS, _HALF_DAY = 12, 12
 
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "n.a", "n/d", "nan", "nat", "<na>", "null", "(null)", "\\n", "?", "."}
@@ -27,12 +23,25 @@ TRUTH = {
     **dict.fromkeys(["false", "f", "no", "n", "off", "falsch", "nein", "faux", "non", "0"], 0.0),
 }
 
+# Among categories these may be codes: NA is North America, Nan a province and -- a grade.
+MAYBE_CODES = frozenset({"na", "nan", "nat", "?", ".", "-", "--", "---", "–", "—", "..", "..."})
+# The powers of ten that words after a number stand for.
+SCALES = {
+    **dict.fromkeys(["k", "tsd", "thousand"], 3),
+    **dict.fromkeys(["lakh", "lakhs", "lac", "lacs"], 5),
+    **dict.fromkeys(["m", "mm", "mn", "mil", "mln", "mio", "million", "millions"], 6),
+    **dict.fromkeys(["crore", "crores"], 7),
+    **dict.fromkeys(["b", "bn", "bln", "mrd", "billion", "billions"], 9),
+    **dict.fromkeys(["t", "tn", "trillion"], 12),
+}
+CREDIT, DEBIT = "cr", "dr"
+
 _PLAIN = re.compile(r"-?(\d+|(0|\d{4,})\.\d+|\d+\.(\d{1,2}|\d{4,}))", re.ASCII)
 _MONEY = r"(?:[A-Z]{0,2}\$|[€£¥₹₩₽₺₪¢]|USD|EUR|GBP|CHF|JPY|CAD|AUD|INR|SEK|NOK|DKK|PLN|kr\.?|zł)"
 _DRESSED = re.compile(
     rf"(?P<sign>[-+]?) ?(?P<prefix>{_MONEY} ?)?(?P<late_sign>-?)"
     r"(?P<digits>[.,]\d+|\d(?:[\d.,' ]*\d)?\.?)(?P<power>[eE][-+]?\d+)?(?P<end_sign>-?)"
-    rf"(?P<suffix> ?(?:%|{_MONEY})| [A-Za-z°µ][A-Za-z²³/]{{0,9}})?",
+    rf"(?P<word> ?[A-Za-z°µ][A-Za-z²³/]{{0,9}}\.?)??(?P<suffix> ?(?:%|{_MONEY}))?",
     re.ASCII,
 )
 _DIGITS = {
@@ -44,35 +53,23 @@ _DIGITS = {
 }
 _TYPOGRAPHY = str.maketrans("−–’０１２３４５６７８９．，％", "--'0123456789.,%")
 
-_CLOCK = r"(?:[T ,]+\d\d?[:.]\d\d(?:[:.]\d\d(?:[.,]\d+)?)? ?(?:[AP]M)? ?(?:Z|UTC|[-+]\d\d:?\d\d)?)?"
-_DOTTED_CLOCK = re.compile(r"(?<=\d[T ,])( ?\d\d?)\.(\d\d)(?:\.(\d\d))?(?!\d|\.\d{4})")
-_TIME = re.compile(
-    r"(?P<hours>\d{1,3}(?=:)|[01]?\d|2[0-4])"
-    r"(?::|h|\.(?=\d\d(?:\.\d| ?[ap])))(?P<minutes>[0-5]\d)"
-    r"(?:[:.](?P<seconds>[0-5]\d(?:[.,]\d+)?))? ?(?:(?P<half>[ap])\.?m\.?)?"
-)
-_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
-_YEAR_FIRST = re.compile(rf"\d{{4}}([-/.])\d\d?\1\d\d?{_CLOCK}|(19|20)\d\d-(0[1-9]|1[0-2])", re.I)
-_YEAR_LAST = re.compile(rf"(\d\d?)([-/.])(\d\d?)\2(?:\d{{4}}|\d\d){_CLOCK}", re.I)
-_NAMED_MONTH = re.compile(
-    rf"(?:[a-z]{{3,9}},? )?(?:(?:\d\d?\w{{0,2}}[-/. ]+{_MONTH}|{_MONTH} \d\d?\w{{0,2}})[-/, ]+"
-    rf"(?:\d{{4}}|\d\d)|{_MONTH}[- ]\d{{4}}){_CLOCK}",
-    re.I,
-)
-_EPOCH = datetime(1970, 1, 1)
-
 
 class Uncomputed(str):
     """A workbook's error cell, or a formula without a saved value. It counts as missing."""
 
 
 class Number(NamedTuple):
-    """A cell's value with a decimal point and with a decimal comma; None where it has none."""
+    """A cell's value with a decimal point and with a decimal comma; None where it has none.
+
+    ``prefix`` and ``suffix`` are its unit. ``word`` holds letters after the digits whose meaning
+    is still open: a unit, a scale such as K, or a sign such as CR.
+    """
 
     with_point: float | None
     with_comma: float | None
     prefix: str = ""
     suffix: str = ""
+    word: str = ""
 
     def value(self, decimal: str) -> float | None:
         return self.with_point if decimal == "." else self.with_comma
@@ -85,6 +82,19 @@ class Number(NamedTuple):
     @property
     def unit(self) -> str:
         return (self.prefix + self.suffix).strip()
+
+    @property
+    def mark(self) -> str:
+        """The word, to be looked up."""
+        return self.word.strip(" .").casefold()
+
+    def times(self, sign: int, power: int = 0) -> "Number":
+        """Multiplied by what its word stands for, in decimal, so that 4.1M is exactly 4,100,000."""
+        with_point, with_comma = (
+            None if value is None else sign * float(Decimal(repr(value)).scaleb(power))
+            for value in (self.with_point, self.with_comma)
+        )
+        return Number(with_point, with_comma, self.prefix, self.suffix)
 
 
 def whole(cell: Any) -> Any:
@@ -109,6 +119,22 @@ def fold(cell: Any) -> str:
 
 
 def parse_number(cell: Any) -> Number | None:
+    """The number as far as the cell alone tells it. 4B may be a seat, but $4B is an amount."""
+    number = split_number(cell)
+    if number is None or not number.word:
+        return number
+    is_spaced = number.word.startswith(" ")
+    if number.mark in SCALES and (number.unit or len(number.mark) > len("mil")):
+        return number.times(1, SCALES[number.mark])
+    if number.mark in (CREDIT, DEBIT) and is_spaced:
+        return number.times(-1 if number.mark == CREDIT else 1)  # as a ledger has it
+    if is_spaced and not number.suffix and not number.word.endswith("."):
+        return number._replace(suffix=number.word, word="")
+    return None
+
+
+def split_number(cell: Any) -> Number | None:
+    """The number with any word after it left open, for its column to decide."""
     if isinstance(cell, int | float | Decimal):
         return Number(float(cell), float(cell)) if math.isfinite(cell) else None
     if not isinstance(cell, str):
@@ -132,7 +158,8 @@ def parse_number(cell: Any) -> Number | None:
         values.append(value if math.isfinite(value) else None)
     if values == [None, None]:
         return None
-    return Number(values[0], values[1], match["prefix"] or "", match["suffix"] or "")
+    prefix, suffix, word = (match[part] or "" for part in ("prefix", "suffix", "word"))
+    return Number(values[0], values[1], prefix, suffix, word)
 
 
 def parse_value(cell: Any, decimal: str) -> float | None:
@@ -143,58 +170,10 @@ def parse_truth(cell: Any) -> float | None:
     return TRUTH.get(fold(cell))
 
 
-def looks_like_date(cell: Any) -> bool:
-    if isinstance(cell, date | time | timedelta):
-        return True
-    text = tidy(cell)
-    return any(form.fullmatch(text) for form in (_YEAR_FIRST, _YEAR_LAST, _NAMED_MONTH))
+def __getattr__(name: str) -> Any:
+    """Estimators that release 0.2 pickled look for the readers of dates and times here."""
+    if name in ("parse_date", "parse_time", "date_orders"):
+        from robustreg.tables import dates
 
-
-def date_orders(cell: Any) -> set[str]:
-    """The orders of day and month under which the cell is a date. Empty if order is no question."""
-    if not isinstance(cell, str) or not (match := _YEAR_LAST.fullmatch(tidy(cell))):
-        return set()
-    first, second = int(match[1]), int(match[3])
-    # Nobody writes the month first with dots.
-    if first > _MONTHS or (match[2] == "." and second <= _MONTHS):
-        return {"dmy"}
-    if second > _MONTHS:
-        return {"mdy"}
-    return set() if first == second else {"dmy", "mdy"}
-
-
-def parse_time(cell: Any) -> float | None:
-    """A time of day or a duration, in days: 18:00, 6:00 pm, 18h00, 18.00.00."""
-    if isinstance(cell, time | timedelta):
-        return parse_date(cell, "dmy")
-    if not isinstance(cell, str) or not (match := _TIME.fullmatch(fold(cell))):
-        return None
-    hours, seconds = int(match["hours"]), float((match["seconds"] or "0").replace(",", "."))
-    if match["half"]:
-        hours = hours % _HALF_DAY + _HALF_DAY * (match["half"] == "p")
-    return timedelta(hours=hours, minutes=int(match["minutes"]), seconds=seconds) / timedelta(
-        days=1
-    )
-
-
-def parse_date(cell: Any, order: str) -> float | None:
-    """Days since 1970."""
-    if isinstance(cell, timedelta):
-        return cell / timedelta(days=1)
-    if isinstance(cell, time):
-        cell = datetime.combine(_EPOCH, cell)
-    elif isinstance(cell, str):
-        if not looks_like_date(cell) or order not in (date_orders(cell) or {order}):
-            return None
-        day_first = order == "dmy" and not _YEAR_FIRST.fullmatch(tidy(cell))
-        text = _DOTTED_CLOCK.sub(lambda clock: ":".join(filter(None, clock.groups())), tidy(cell))
-        try:
-            cell = date_parser.parse(text, default=_EPOCH, dayfirst=day_first)
-        except (ValueError, OverflowError):
-            return None
-    elif not isinstance(cell, date):
-        return None
-    moment = cell if isinstance(cell, datetime) else datetime.combine(cell, time())
-    if moment.tzinfo:
-        moment = moment.astimezone(UTC).replace(tzinfo=None)
-    return (moment - _EPOCH) / timedelta(days=1)
+        return getattr(dates, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,5 +1,6 @@
 """The kinds of column: how each turns cells into numbers, and numbers back into cells."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from robustreg.data.arrays import Array
+from robustreg.tables.cells import MISSING, MISSING_NUMBER, Uncomputed, fold
 
 MISSING_LEVEL = "(missing)"
 _MOST_PLACES = 9  # values with more decimals were computed, not typed
@@ -37,10 +39,10 @@ def level_names(name: str, levels: Sequence[str]) -> list[str]:
 
 @dataclass(frozen=True, eq=False)
 class Scalar:
-    """One number a cell. ``values`` maps each cell that was seen to its value, NaN if missing.
+    """One number a cell. ``values`` maps cells that were seen to their values, NaN if missing.
 
-    ``parse`` reads a cell that was not seen. As it stands, this serves dates and yes/no columns,
-    which are written back as the nearest cell that the user wrote.
+    ``parse`` reads any other cell, and gives None if it cannot. As it stands, this serves dates
+    and yes/no columns, which are written back as the nearest cell that the user wrote.
     """
 
     name: str
@@ -53,35 +55,52 @@ class Scalar:
         return [self.name]
 
     def encode(self, cells: Sequence[Any]) -> Array:
-        return np.array([self.values[cell] for cell in cells], dtype=np.float64)[:, None]
+        """One row a cell. A cell that cannot be read is a ``ValueError`` that holds the cell."""
+        known = self.values
+        found = [known[cell] if cell in known else self._read(cell) for cell in cells]
+        return np.array(found, dtype=np.float64)[:, None]
+
+    def _read(self, cell: Any) -> float:
+        if fold(cell) in MISSING or fold(cell) in MISSING_NUMBER or isinstance(cell, Uncomputed):
+            return np.nan
+        if (value := self.parse(cell)) is None:
+            raise ValueError(cell)
+        return value
+
+    @cached_property
+    def _ascending(self) -> tuple[list[Any], Array]:
+        """The first cell for each value, and the boundaries half-way between those values."""
+        cells = [cell for cell, value in self.values.items() if not math.isnan(value)]
+        values, first = np.unique(self.encode(cells)[:, 0], return_index=True)
+        return [cells[at] for at in first], (values[1:] + values[:-1]) / 2
 
     def decode(self, block: Array) -> tuple[list[Any], Array]:
         """Cells that could be submitted, and the values that they really hold."""
-        cells = [cell for cell, value in self.values.items() if not np.isnan(value)]
-        known = self.encode(cells)[:, 0]
-        nearest = [cells[np.abs(known - value).argmin()] for value in block[:, 0]]
+        cells, boundaries = self._ascending
+        nearest = [cells[at] for at in np.searchsorted(boundaries, block[:, 0])]
         return nearest, self.encode(nearest)
 
 
 @dataclass(frozen=True, eq=False)
 class Numeric(Scalar):
-    """Numbers, written back to the column's own precision, with its decimal sign and unit."""
+    """Numbers, written back to the column's own precision, with its decimal sign and unit.
+
+    Its ``values`` hold only the cells that were declared missing, as a long column has too many
+    others. ``span`` is its lowest and highest number, and ``places`` as from ``decimal_places``.
+    """
 
     decimal: str = "."
     prefix: str = ""
     suffix: str = ""
+    span: tuple[float, float] = (-math.inf, math.inf)
+    places: int | None = None
 
     @property
     def unit(self) -> str:
         return (self.prefix + self.suffix).strip()
 
-    @cached_property
-    def places(self) -> int | None:
-        return decimal_places(np.array(list(self.values.values())))
-
     def decode(self, block: Array) -> tuple[list[Any], Array]:
-        known = list(self.values.values())
-        block = np.clip(block, np.nanmin(known), np.nanmax(known))
+        block = np.clip(block, *self.span)
         if self.places is not None:
             block = np.round(block, self.places) + 0.0  # adding 0 turns -0.0 into 0.0
         return [self._cell(float(value)) for value in block[:, 0]], block
@@ -90,7 +109,8 @@ class Numeric(Scalar):
         if not self.unit:
             return int(value) if self.places == 0 else value
         digits = repr(abs(value)) if self.places is None else f"{abs(value):.{self.places}f}"
-        return f"{'-' * (value < 0)}{self.prefix}{digits.replace('.', self.decimal)}{self.suffix}"
+        sign = "-" if value < 0 else ""
+        return f"{sign}{self.prefix}{digits.replace('.', self.decimal)}{self.suffix}"
 
 
 @dataclass(frozen=True, eq=False)

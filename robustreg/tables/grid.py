@@ -1,7 +1,7 @@
 """A file of any format as rows of cells, before any of them has a meaning."""
 
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -23,7 +23,7 @@ class Grid:
     In a format that ``has_names``, they are the first row, and it may declare some ``categorical``.
     """
 
-    rows: list[Row]
+    rows: Sequence[Row]
     lines: list[int]
     delimiter: str | None = None
     encoding: str = "utf-8"

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,8 @@ from robustreg.tables.cells import MISSING, MISSING_NUMBER, MOSTLY, Row, fold, p
 from robustreg.tables.workbook import HEADER_ROWS
 
 Numbered = list[tuple[int, Row]]
+_TOP_CELLS, _FEWEST_TOP_ROWS = 20_000, 12  # of a very wide table, fewer rows are looked at
+_JUDGED_COLUMNS = 200  # enough to tell a header from data
 
 
 @dataclass(frozen=True)
@@ -31,16 +34,37 @@ def filled(row: Row) -> int:
     return sum(bool(tidy(cell)) for cell in row)
 
 
-def numbered_header(numbered: Numbered) -> Header:
+def used_columns(rows: Sequence[Row], candidates: Iterable[int]) -> set[int]:
+    """Those of the candidates in which some row has a cell."""
+    unused = set(wanted := set(candidates))
+    for row in rows if unused else ():
+        unused -= {at for at in unused if at < len(row) and tidy(row[at])}
+        if not unused:
+            break
+    return wanted - unused
+
+
+def top_rows(lines: Sequence[int], rows: Sequence[Row]) -> Numbered:
+    """The rows among which the header is looked for, with their line numbers."""
+    top, cells = Numbered(), 0
+    for line, row in zip(lines[:HEADER_ROWS], rows, strict=False):
+        if cells > _TOP_CELLS and len(top) >= _FEWEST_TOP_ROWS and filled(top[-1][1]) > 1:
+            break
+        top.append((line, row))
+        cells += len(row)
+    return top
+
+
+def numbered_header(numbered: Numbered, rows: Sequence[Row]) -> Header:
     """The names 1, 2, 3 for a table that has none. Titles and comments may stand above it."""
-    top = [row for _, row in numbered[:HEADER_ROWS]]
+    top = [row for _, row in numbered]
     width = Counter(map(len, top)).most_common(1)[0][0]
     is_data = (
         filled(row) > 1 and not tidy(row[0]).startswith("#") and any(map(parse_number, row))
         for row in top
     )
     start = next((at for at, found in enumerate(is_data) if found), 0)
-    used = [at for _, row in numbered[start:] for at, cell in enumerate(row[:width]) if tidy(cell)]
+    used = used_columns(rows[start:], range(width))
     margin, count = min(used), max(used) - min(used) + 1
     cells = [""] * margin + [str(number) for number in range(1, count + 1)]
     return Header(cells + [""] * (width - len(cells)), [], start, start)
@@ -50,7 +74,7 @@ def find_header(
     numbered: Numbered, target: str, spans: dict[tuple[int, int], int], is_certain: bool
 ) -> Header:
     """The header that holds ``target``. Unless one ``is_certain``, a row of data is refused."""
-    lines, top = [line for line, _ in numbered], [row for _, row in numbered[:HEADER_ROWS]]
+    lines, top = [line for line, _ in numbered], [row for _, row in numbered]
     typical = Counter(map(filled, top)).most_common(1)[0][0]
     has_target = [letters(target) in map(letters, row) for row in top]
     start = max(range(len(top)), key=lambda at: (has_target[at], min(filled(top[at]), typical)))
@@ -95,7 +119,7 @@ def _is_word(cell: Any) -> bool:
 
 def _numeric_columns(rows: list[Row]) -> dict[int, list[float]]:
     found = {}
-    for at in range(max(map(len, rows), default=0)):
+    for at in range(min(max(map(len, rows), default=0), _JUDGED_COLUMNS)):
         cells = [cell for row in rows if fold(cell := _cell(row, at)) not in MISSING]
         numbers = [number.preferring(".") for cell in cells if (number := parse_number(cell))]
         if numbers and len(numbers) >= MOSTLY * len(cells):

@@ -12,10 +12,13 @@ class ReadOptions:
     encoding: str | None = None
     delimiter: str | None = None
     decimal: Literal[".", ","] | None = None
-    date_order: Literal["dmy", "mdy"] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
     missing: tuple[str | float, ...] = ()
     categorical: tuple[str, ...] = ()
     numeric: tuple[str, ...] = ()
     drop: tuple[str, ...] = ()
     no_header: bool | None = None
     source: str | None = None
+    first_year: int | None = None
+    time_format: Literal["hh:mm", "mm:ss"] | None = None
+    negative: tuple[str, ...] = ()

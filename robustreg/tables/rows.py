@@ -1,6 +1,6 @@
 """Rows of cells in little memory. A Python string for each cell takes ten times a file's size."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Any, TypeVar
 
@@ -25,6 +25,44 @@ class TextRows(Sequence[Row]):
 
     def __iter__(self) -> Iterator[Row]:
         return map(_split, self.joined)
+
+    @classmethod
+    def of(cls, rows: Iterable[Row]) -> "TextRows":
+        return cls(list(map(SEPARATOR.join, rows)))
+
+    def joined_columns(self) -> list[str]:
+        """Each column as one string. All rows must have the same width."""
+        width = len(self[0])
+        pieces: list[list[str]] = [[] for _ in range(width)]
+        for batch in batches(self.joined, width):
+            cells = SEPARATOR.join(batch).split(SEPARATOR)
+            for at, column in enumerate(pieces):
+                column.append(SEPARATOR.join(cells[at::width]))
+        return [SEPARATOR.join(pieces.pop(0)) for _ in range(width)]
+
+
+def widths(rows: Sequence[Row]) -> list[int]:
+    if isinstance(rows, TextRows):
+        return [row.count(SEPARATOR) + bool(row) for row in rows.joined]
+    return list(map(len, rows))
+
+
+def first_cells(rows: Sequence[Row]) -> Iterator[Any]:
+    if isinstance(rows, TextRows):
+        return (row.partition(SEPARATOR)[0] for row in rows.joined)
+    return (row[0] if row else "" for row in rows)
+
+
+def without(items: Sequence[Any], positions: set[int]) -> Any:
+    """Rows or their line numbers, without those at these positions."""
+    if isinstance(items, TextRows):
+        return TextRows(without(items.joined, positions))
+    return [item for at, item in enumerate(items) if at not in positions] if positions else items
+
+
+def reshaped(rows: Sequence[Row], change: Callable[[Row], Row]) -> Sequence[Row]:
+    changed = map(change, rows)
+    return TextRows.of(changed) if isinstance(rows, TextRows) else list(changed)
 
 
 def _split(joined: str) -> Row:

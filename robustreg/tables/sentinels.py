@@ -18,8 +18,8 @@ def sentinel_hints(name: str, values: Array) -> list[str]:
     distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
     found = [*_at_top(distinct, counts), *_at_top(distinct[::-1], counts[::-1])]
     return [
-        f"{name!r} is {value:.15g} in {count:,} row{'s' * (count > 1)}, apart from its other "
-        f"values. If that means no value, pass --missing {value:.15g}."
+        f"{name!r} is {value:.15g} in {count:,} {'rows' if count > 1 else 'row'}, apart from its "
+        f"other values. If that means no value, pass --missing {value:.15g}."
         for value, count in found
     ]
 
@@ -35,9 +35,11 @@ def _at_top(distinct: Array, counts: np.ndarray) -> list[tuple[float, int]]:
 
 def _is_sentinel(value: float, count: int, others: Array) -> bool:
     text, gap = f"{value:.15g}", abs(value - others[-1])
+    if not (_NINES.fullmatch(text) or (count > 1 and _ROUND.fullmatch(text))):
+        return False
     # The quartiles, since the other end may hold a sentinel too.
     spread = abs(np.subtract(*np.quantile(others, [0.75, 0.25])))
     is_far, is_alone_below_zero = gap > 2 * spread, value < 0 <= others.min()
     if _NINES.fullmatch(text):
         return bool(is_far or is_alone_below_zero or (count > 1 and gap > spread))
-    return count > 1 and bool(_ROUND.fullmatch(text)) and bool(is_far or is_alone_below_zero)
+    return bool(is_far or is_alone_below_zero)

@@ -3,15 +3,27 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from robustreg.errors import InputError, suggest
 from robustreg.tables.cells import MISSING, MISSING_NUMBER, Row, fold, parse_number, tidy
 from robustreg.tables.delimited import SPACE
 from robustreg.tables.grid import Grid, read_grid
-from robustreg.tables.header import Header, Numbered, filled, find_header, letters, numbered_header
+from robustreg.tables.header import (
+    Header,
+    Numbered,
+    filled,
+    find_header,
+    letters,
+    numbered_header,
+    top_rows,
+    used_columns,
+)
 from robustreg.tables.options import ReadOptions
-from robustreg.tables.workbook import HEADER_ROWS, Worksheet
+from robustreg.tables.rows import SEPARATOR, TextRows, first_cells, reshaped, widths, without
+from robustreg.tables.workbook import Worksheet
 
 _UNIT_SAMPLE = 10  # rows that show which columns hold numbers
 _LINES_SHOWN = 5
@@ -28,7 +40,7 @@ class Sheet:
 
     header: Row
     names: list[str]
-    rows: list[Row]
+    rows: Sequence[Row]
     lines: list[int]
     delimiter: str | None
     encoding: str
@@ -37,6 +49,24 @@ class Sheet:
     categorical: list[str] = field(default_factory=list)
     worksheet: Worksheet | None = None
     places: list[int] = field(default_factory=list)
+
+    def column(self, at: int) -> list[Any]:
+        """The cells of one column."""
+        if (joined := self.joined_column(at)) is not None:
+            return joined.split(SEPARATOR)
+        return [row[at] for row in self.rows]
+
+    def joined_column(self, at: int) -> str | None:
+        """A text file's column as one string, with ``SEPARATOR`` between its cells."""
+        return self._joined_columns[at] if self._joined_columns else None
+
+    def release_columns(self) -> None:
+        """Frees the memory of the copy that ``column`` works from."""
+        self.__dict__.pop("_joined_columns", None)
+
+    @cached_property
+    def _joined_columns(self) -> list[str]:
+        return self.rows.joined_columns() if isinstance(self.rows, TextRows) and self.rows else []
 
     def find(self, name: str) -> int:
         """The position of the column that the user means by ``name``."""
@@ -63,26 +93,34 @@ def read_sheet(path: Path, target: str, options: ReadOptions) -> Sheet:
         return filled(row) > 1 if options.no_header else letters(target) in map(letters, row)
 
     grid = read_grid(path, options, is_header)
-    numbered = [
-        (line, row) for line, row in zip(grid.lines, grid.rows, strict=True) if any(map(tidy, row))
-    ]
-    if not numbered:
+    firsts = list(map(fold, first_cells(grid.rows)))
+    blank = {at for at, cell in enumerate(firsts) if not cell and not any(map(tidy, grid.rows[at]))}
+    rows, lines, firsts = (without(each, blank) for each in (grid.rows, grid.lines, firsts))
+    if not rows:
         raise InputError("is empty. Pass a table with a header and rows.")
-    if max(filled(row) for _, row in numbered[:HEADER_ROWS]) == 1:
+    top, notes = top_rows(lines, rows), grid.notes
+    if all(filled(row) == 1 for _, row in top):
         raise InputError("has only one column. If it should have more, pass --delimiter.")
-    found, notes = _header(grid, numbered, target, options), grid.notes
-    body = _data_rows(found.cells, numbered[found.stop :], notes)
-    header = _squared(found.cells, body, notes, is_aligned=grid.delimiter == SPACE)
+    found = _header(grid, top, rows, target, options)
+    rows, lines, firsts = (each[found.stop :] for each in (rows, lines, firsts))
+    if others := _other_rows(found.cells, rows, firsts):
+        left_out = lines_text([lines[at] for at in others])
+        notes.append(f"Left out as totals, remarks, units or headers: {left_out}.")
+        rows, lines = without(rows, others), without(lines, others)
+    header, rows = _squared(found.cells, rows, lines, notes, is_aligned=grid.delimiter == SPACE)
     # Empty, nameless columns are margins of the sheet, not part of the table.
-    kept = [at for at, cell in enumerate(header) if tidy(cell) or any(tidy(r[at]) for _, r in body)]
-    rows = [row if len(kept) == len(row) else [row[at] for at in kept] for _, row in body]
+    nameless = {at for at, cell in enumerate(header) if not tidy(cell)}
+    margins = nameless - used_columns(rows, nameless)
+    kept = [at for at in range(len(header)) if at not in margins]
+    if margins:
+        rows = reshaped(rows, lambda row: [row[at] for at in kept])
     parts = dict(zip(found.cells, found.parts, strict=False))
     header = [header[at] for at in kept]
     return Sheet(
         header,
         distinct_names(header),
         rows,
-        [line for line, _ in body],
+        lines,
         grid.delimiter,
         grid.encoding,
         notes,
@@ -93,13 +131,15 @@ def read_sheet(path: Path, target: str, options: ReadOptions) -> Sheet:
     )
 
 
-def _header(grid: Grid, numbered: Numbered, target: str, options: ReadOptions) -> Header:
+def _header(
+    grid: Grid, numbered: Numbered, rows: Sequence[Row], target: str, options: ReadOptions
+) -> Header:
     if grid.has_names:
         if options.no_header:
             raise InputError("names its columns, as its format does. Leave out --no-header.")
         return Header(numbered[0][1], [], 0, 1)
     if options.no_header:
-        found = numbered_header(numbered)
+        found = numbered_header(numbered, rows)
     else:
         spans = grid.worksheet.spans if grid.worksheet else {}
         found = find_header(numbered, target, spans, is_certain=options.no_header is False)
@@ -113,35 +153,40 @@ def _header(grid: Grid, numbered: Numbered, target: str, options: ReadOptions) -
     return found
 
 
-def _data_rows(header: Row, body: Numbered, notes: list[str]) -> Numbered:
-    """``body`` without units, repeated headers, comments, and closing totals and footnotes."""
+def _other_rows(header: Row, rows: Sequence[Row], firsts: list[str]) -> set[int]:
+    """The positions of units, repeated headers, comments, and closing totals and footnotes.
+
+    ``firsts`` holds each row's first cell, folded, which rules out most rows at little cost.
+    """
     folded, wide = [fold(cell) for cell in header], filled(header) > 2
 
     def is_remark(row: Row) -> bool:
-        if fold(row[0]) == folded[0] and [fold(cell) for cell in row] == folded:
+        if len(row) == len(folded) and all(map(str.__eq__, map(fold, row), folded)):
             return True
         if tidy(row[0]).startswith(("---", "===")) and not "".join(map(tidy, row)).strip("-=+ "):
             return True  # a rule
         return len(row) <= len(header) / 2 and tidy(row[0]).startswith("#")
 
-    left_out = {line for line, row in body if is_remark(row)}
-    if _are_units([row for _, row in body[:_UNIT_SAMPLE]]):
-        left_out.add(body[0][0])
-    body = [(line, row) for line, row in body if line not in left_out]
-    while body:
-        row = body[-1][1]
-        at, first = next((at, fold(cell)) for at, cell in enumerate(row) if tidy(cell))
-        is_footnote = wide and filled(row) == 1 and re.search(r"[^\W\d]{2}|---|```", first)
+    found = {
+        at
+        for at, first in enumerate(firsts)
+        if (first == folded[0] or first.startswith(("#", "---", "==="))) and is_remark(rows[at])
+    }
+    if _are_units(list(rows[:_UNIT_SAMPLE])):
+        found.add(0)
+    for last in (at for at in reversed(range(len(rows))) if at not in found):
+        row = rows[last]
+        column, label = next((at, fold(cell)) for at, cell in enumerate(row) if tidy(cell))
+        is_footnote = wide and filled(row) == 1 and re.search(r"[^\W\d]{2}|---|```", label)
         # "Average" may well be a category: a total's label stands in no other row.
-        is_total = _TOTAL.fullmatch(first) and not any(
-            at < len(other) and fold(other[at]) == first for _, other in body[:-1]
+        is_total = _TOTAL.fullmatch(label) and not any(
+            at not in found and column < len(other) and fold(other[column]) == label
+            for at, other in enumerate(rows[:last])
         )
         if not (is_footnote or is_total):
             break
-        left_out.add(body.pop()[0])
-    if left_out:
-        notes.append(f"Left out as totals, remarks, units or headers: {lines_text(left_out)}.")
-    return body
+        found.add(last)
+    return found
 
 
 def _are_units(rows: list[Row]) -> bool:
@@ -157,33 +202,34 @@ def _are_units(rows: list[Row]) -> bool:
     )
 
 
-def _squared(header: Row, body: Numbered, notes: list[str], is_aligned: bool) -> Row:
-    """The header, with every row of ``body`` cut or padded in place to its width."""
-    width = len(header)
-    if body and all(len(row) == width + 1 and tidy(row[-1]) for _, row in body):
-        labels = [tidy(row[0]) for _, row in body]
-        is_counted = labels == [str(number + 1) for number in range(len(body))]
+def _squared(
+    header: Row, rows: Sequence[Row], lines: list[int], notes: list[str], is_aligned: bool
+) -> tuple[Row, Sequence[Row]]:
+    """The header, and the rows cut or padded to its width."""
+    width, sizes = len(header), widths(rows)
+    if set(sizes) == {width + 1} and all(tidy(row[-1]) for row in rows):
+        labels = list(map(tidy, first_cells(rows)))
+        is_counted = labels == [str(number + 1) for number in range(len(rows))]
         if is_counted or (is_aligned and len(set(labels)) == len(labels)):
             header, width = ["", *header], width + 1  # R writes no name for its rows' labels
-    named = max(at for at, cell in enumerate(header) if tidy(cell)) + 1
-    short = []
-    for line, row in body:
-        if is_aligned and len(row) != width:
+    if not (uneven := [at for at, size in enumerate(sizes) if size != width]):
+        return header, rows
+    for at in uneven:
+        if is_aligned:
             raise InputError(
-                f"line {line} has {len(row)} cells between spaces, but the header has {width}. Put "
-                "quotes around values that hold a space and NA in empty cells, or pass --delimiter."
+                f"line {lines[at]} has {sizes[at]} cells between spaces, but the header has "
+                f"{width}. Put quotes around values that hold a space and NA in empty cells, or "
+                "pass --delimiter."
             )
-        if any(map(tidy, row[width:])):
+        if sizes[at] > width and any(map(tidy, rows[at][width:])):
             raise InputError(
-                f"line {line} has {len(row)} cells, but the header has {width}. Put quotes "
+                f"line {lines[at]} has {sizes[at]} cells, but the header has {width}. Put quotes "
                 "around values that hold the delimiter, or pass --delimiter."
             )
-        if len(row) < named:
-            short.append(line)
-        row[:] = row[:width] + [""] * (width - len(row))
-    if short:
+    named = max(at for at, cell in enumerate(header) if tidy(cell)) + 1
+    if short := [lines[at] for at in uneven if sizes[at] < named]:
         notes.append(f"Fewer cells than the header, the rest taken as empty: {lines_text(short)}.")
-    return header
+    return header, reshaped(rows, lambda row: row[:width] + [""] * (width - len(row)))
 
 
 def distinct_names(header: Row) -> list[str]:
@@ -197,4 +243,4 @@ def distinct_names(header: Row) -> list[str]:
 def lines_text(lines: Sequence[int] | set[int]) -> str:
     shown = ", ".join(map(str, sorted(lines)[:_LINES_SHOWN]))
     more = f" and {len(lines) - _LINES_SHOWN:,} more" if len(lines) > _LINES_SHOWN else ""
-    return f"line{'s' * (len(lines) > 1)} {shown}{more}"
+    return f"{'lines' if len(lines) > 1 else 'line'} {shown}{more}"

@@ -14,12 +14,13 @@ from robustreg.data.domain import Domain
 from robustreg.data.sources import source_codes
 from robustreg.errors import InputError
 from robustreg.parameters import check_parameters
-from robustreg.tables.cells import Row, fold, tidy, whole
+from robustreg.tables.cells import Row, fold, parse_value, tidy, whole
 from robustreg.tables.columns import Categorical, Column, Numeric, Scalar, usual_value
+from robustreg.tables.counters import counts_rows, predicts
 from robustreg.tables.dummies import grouped_names
 from robustreg.tables.frames import frame_sheet
 from robustreg.tables.grid import MAX_CELLS
-from robustreg.tables.inference import Dropped, Inference
+from robustreg.tables.inference import Dropped, Inference, names_identifiers, told_kinds
 from robustreg.tables.options import ReadOptions
 from robustreg.tables.sentinels import sentinel_hints
 from robustreg.tables.sheet import Sheet, lines_text, read_sheet
@@ -29,6 +30,9 @@ if TYPE_CHECKING:
 
 MAX_WIDTH = 5_000  # a fit costs the cube of it
 MIN_ROWS = 10  # fewer tell neither a column's kind nor an outlier
+_NAMES_SHOWN = 20  # in one note
+_GLANCED_ROWS = 10  # in which most columns of numbers show two values
+_WIDTH_CURE = "Leave columns out with --drop, or pass fewer rows."
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,9 +97,10 @@ def load_table(path: "str | PathLike[str] | pd.DataFrame", target: str, **option
         The column to predict.
     **options : dict
         What settles an ambiguous file, as the flags of the same names do: ``no_header``,
-        ``sheet``, ``encoding``, ``delimiter``, ``decimal``, ``date_order``, and the lists
-        ``missing``, ``categorical``, ``numeric`` and ``drop``. ``source`` names a column that says
-        who sent each row: it becomes ``Data.sources``, and is no feature.
+        ``sheet``, ``encoding``, ``delimiter``, ``decimal``, ``date_order``, ``first_year``,
+        ``time_format``, and the lists ``missing``, ``negative``, ``categorical``, ``numeric`` and
+        ``drop``. ``source`` names a column that says who sent each row:
+        it becomes ``Data.sources``, and is no feature.
 
     Returns
     -------
@@ -120,10 +125,11 @@ def read_table(path: Path, target: str, options: ReadOptions) -> Table:
 def _encode(sheet: Sheet, target: str, options: ReadOptions) -> Table:
     position = sheet.find(target)
     _check_count(len(sheet.rows), "rows")
+    _check_surely_too_wide(sheet, position, options)
     inference = Inference(sheet, options)
     response = inference.response(position)
-    y = response.encode([row[position] for row in sheet.rows])[:, 0]
-    unanswered = [line for line, value in zip(sheet.lines, y, strict=True) if np.isnan(value)]
+    y = inference.take_values(response)
+    unanswered = [sheet.lines[at] for at in np.flatnonzero(np.isnan(y))]
     _check_count(len(y) - len(unanswered), f"rows with a value in {response.name!r}")
     if np.nanmin(y) == np.nanmax(y):
         raise InputError(
@@ -136,38 +142,49 @@ def _encode(sheet: Sheet, target: str, options: ReadOptions) -> Table:
             f"{response.name!r} cannot be both the target and the source. For --source, name the "
             "column that says who sent each row."
         )
-    features, notes = _features(inference, sheet, {position, source})
-    widths = {column.name: len(column.feature_names) for column in features}
-    check_width(widths, len(y), "Leave columns out with --drop, or pass fewer rows.")
-    blocks = [column.encode([row[column.position] for row in sheet.rows]) for column in features]
+    features, values, notes = _features(inference, sheet, {position, source}, y, options)
+    check_width({c.name: len(c.feature_names) for c in features}, len(y), _WIDTH_CURE)
     hints = tuple(
         hint
-        for column, values in zip([response, *features], [y, *blocks], strict=True)
+        for column in (response, *features)
         if isinstance(column, Numeric)
-        for hint in sentinel_hints(column.name, values)
+        for hint in sentinel_hints(column.name, values.get(column.position, y))
     )
-    filled = [
-        _fill(column, block)
-        for column, block in zip(features, blocks, strict=True)
-        if np.isnan(block).any()
-    ]
-    if filled:
-        notes.append(f"Missing values filled with the column's median: {', '.join(filled)}.")
+    gaps = {sheet.names[at]: np.isnan(each).sum() for at, each in values.items()}
+    if filled := [f"{name!r} ({count:,})" for name, count in gaps.items() if count]:
+        notes.append(f"Missing values filled with the column's median: {_listed(filled)}.")
     if unanswered:
         notes.append(
-            f"Left out of the fit for want of a response: {len(unanswered):,} of {len(y):,} rows "
-            f"({lines_text(unanswered)})."
+            f"Rows without a value in {response.name!r} are not used for fitting: "
+            f"{len(unanswered):,} of {len(y):,} ({lines_text(unanswered)})."
         )
     notes = [*sheet.notes, *inference.notes, *notes]
-    X = np.hstack(blocks)
+    X = _matrix(sheet, features, values)
     table = Table(sheet, features, response, X, y, inference.decimal, tuple(notes), hints)
-    return table if source is None else _with_sources(table, source, options)
+    table = table if source is None else _with_sources(table, source, options)
+    sheet.release_columns()
+    return table
+
+
+def _matrix(sheet: Sheet, features: list[Column], values: dict[int, Array]) -> Array:
+    """The encoded columns side by side, with gaps filled. It empties ``values``, to save memory."""
+    X = np.empty((len(sheet.rows), sum(len(c.feature_names) for c in features)), order="F")
+    start = 0
+    for column in features:
+        if isinstance(column, Categorical):
+            block = column.encode(sheet.column(column.position))
+        else:
+            block = values.pop(column.position)[:, None]
+            if (gaps := np.isnan(block)).any():
+                block[gaps] = usual_value(block)
+        X[:, start : (start := start + block.shape[1])] = block
+    return X
 
 
 def _with_sources(table: Table, position: int, options: ReadOptions) -> Table:
     """Labels are taken as they are written, since "NA" or "007" may well be a source's name."""
     name, blanks = table.sheet.names[position], {"", *map(fold, options.missing)}
-    cells = [row[position] for row in table.sheet.rows]
+    cells = table.sheet.column(position)
     texts = {cell: tidy(whole(cell)) for cell in set(cells)}
     labels = {cell: None if fold(text) in blanks else text for cell, text in texts.items()}
     sources = np.array([labels[cell] for cell in cells], dtype=object)
@@ -180,38 +197,70 @@ def _with_sources(table: Table, position: int, options: ReadOptions) -> Table:
 
 
 def _features(
-    inference: Inference, sheet: Sheet, left_out: set[int | None]
-) -> tuple[list[Column], list[str]]:
-    features, dropped = [], defaultdict(list)
+    inference: Inference, sheet: Sheet, left_out: set[int | None], y: Array, options: ReadOptions
+) -> tuple[list[Column], dict[int, Array], list[str]]:
+    """The columns to predict from, the values of those that are no categories, and the notes."""
+    features, values, dropped = list[Column](), dict[int, Array](), defaultdict(list)
     for position, name in enumerate(sheet.names):
         if position in left_out:
             continue
         try:
             column = inference.feature(position)
-            if _is_constant(column):
+            if isinstance(column, Scalar):
+                found = inference.take_values(column)
+                if not np.fmin.reduce(found) < np.fmax.reduce(found):
+                    raise Dropped("as constant")
+                values[position] = found
+            elif len(column.levels) == 1:
                 raise Dropped("as constant")
             features.append(column)
         except Dropped as reason:
             dropped[str(reason)].append(repr(name))
-    notes = [f"Dropped {reason}: {', '.join(names)}." for reason, names in dropped.items()]
+    if len(features) > 1 and _only_numbers_rows(sheet, features[0], values, y, options):
+        reason = Dropped("as row numbers, which the response does not follow", "--numeric")
+        dropped[str(reason)].append(repr(features.pop(0).name))
+        del values[0]
+    notes = [f"Dropped {reason}: {_listed(names)}." for reason, names in dropped.items()]
     if not features:
         raise InputError(" ".join(["has no column to predict from.", *notes]))
     categories = [f"{c.name!r} ({len(c.levels)})" for c in features if isinstance(c, Categorical)]
     if categories:
-        notes.append(f"Categories, with their number of levels: {', '.join(categories)}.")
-    return features, notes
+        notes.append(f"Categories, with their number of levels: {_listed(categories)}.")
+    return features, values, notes
 
 
-def _is_constant(column: Column) -> bool:
-    if isinstance(column, Categorical):
-        return len(column.levels) == 1
-    return len({value for value in column.values.values() if value == value}) <= 1
+def _only_numbers_rows(
+    sheet: Sheet, first: Column, values: dict[int, Array], y: Array, options: ReadOptions
+) -> bool:
+    if first.position or not isinstance(first, Numeric) or not counts_rows(values[0]):
+        return False
+    others = [each for at, each in values.items() if at]
+    return 0 not in told_kinds(sheet, options) and not predicts(first.name, others, y)
 
 
-def _fill(column: Column, block: Array) -> str:
-    gaps = np.isnan(block)
-    block[gaps] = usual_value(block)
-    return f"{column.name!r} ({gaps.sum():,})"
+def _listed(names: list[str]) -> str:
+    more = f" and {len(names) - _NAMES_SHOWN:,} more" if len(names) > _NAMES_SHOWN else ""
+    return ", ".join(names[:_NAMES_SHOWN]) + more
+
+
+def _check_surely_too_wide(sheet: Sheet, target: int, options: ReadOptions) -> None:
+    """Refuses a table from its first rows, if those show too many columns of varying numbers."""
+    if len(sheet.names) <= MAX_WIDTH + 1 or options.missing:
+        return
+    unsure = {
+        target,
+        *told_kinds(sheet, options),
+        *([sheet.find(options.source)] if options.source else []),
+    }
+    sure = {}
+    for at, cells in enumerate(zip(*sheet.rows[:_GLANCED_ROWS], strict=True)):
+        numbers = [parse_value(cell, options.decimal or ".") for cell in cells]
+        if at in unsure or None in numbers or names_identifiers(sheet.names[at]):
+            continue
+        if len(set(numbers)) > 1 and (at or not counts_rows(np.array(numbers))):
+            sure[sheet.names[at]] = 1
+    if len(sure) > MAX_WIDTH:
+        check_width(sure, len(sheet.rows), _WIDTH_CURE)
 
 
 def _check_count(count: int, what: str) -> None:
@@ -224,8 +273,9 @@ def check_width(widths: dict[str, int], rows: int, cure: str) -> None:
     width = sum(widths.values())
     if width > MAX_WIDTH or width * rows > MAX_CELLS:
         widest = max(widths, key=widths.__getitem__)
+        if widths[widest] > 1:
+            cure = f"The widest column is {widest!r}, with {widths[widest]:,}. {cure}"
         raise InputError(
             f"The columns would encode to {rows:,} rows of {width:,} columns; the limits are "
-            f"{MAX_WIDTH:,} columns and {MAX_CELLS:,} cells. The widest column is {widest!r}, with "
-            f"{widths[widest]:,}. {cure}"
+            f"{MAX_WIDTH:,} columns and {MAX_CELLS:,} cells. {cure}"
         )

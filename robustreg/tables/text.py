@@ -17,7 +17,7 @@ import charset_normalizer
 from robustreg.errors import InputError
 
 _GIB = 2**30
-MAX_BYTES = _GIB  # as Python cells, a file takes some ten times its size
+MAX_BYTES = _GIB  # reading a file takes several times its size in memory
 _BLOCK_BYTES = 2**24  # unpacked at a time, so that the limit stops a huge archive early
 _HEAD_BYTES, _SAMPLE_BYTES = 2_000, 1_000_000  # enough to tell UTF-16, and a code page
 _UTF16_ZEROS = 1 / 8  # of the bytes: digits and commas have a zero each, other text has none
@@ -109,6 +109,8 @@ def _detect(content: bytes) -> str:
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > _UTF16_ZEROS * len(head):
         return "utf-16-be" if even > odd else "utf-16-le"
+    if content.isascii():
+        return "utf-8"
     text = content.decode("utf-8", "replace")
     broken = text.count("\ufffd") - content.count("\ufffd".encode())
     # Mostly sound UTF-8 with a stray byte is damaged UTF-8, and no code page would mend it.
