@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from robustreg import InputError, load_dataset, load_table
-from robustreg.tables.cells import parse_date, parse_time
+from robustreg.tables.dates import parse_date, parse_time
 from robustreg.tables.sentinels import sentinel_hints
 from support import cli
 

@@ -172,7 +172,7 @@ def parse_truth(cell: Any) -> float | None:
 
 def __getattr__(name: str) -> Any:
     """Estimators that release 0.2 pickled look for the readers of dates and times here."""
-    if name in ("parse_date", "parse_time", "date_orders"):
+    if name in ("parse_date", "parse_time"):
         from robustreg.tables import dates
 
         return getattr(dates, name)

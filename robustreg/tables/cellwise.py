@@ -20,12 +20,11 @@ from robustreg.errors import InputError
 from robustreg.tables.cells import (
     MISSING,
     SHOWN_DIGITS,
-    date_orders,
     fold,
-    parse_date,
     parse_number,
     tidy,
 )
+from robustreg.tables.dates import date_orders, parse_date
 from robustreg.tables.encoding import Encoding
 from robustreg.tables.frames import cells_of
 from robustreg.tables.table import check_width

@@ -187,15 +187,18 @@ def _day(text: str, order: str, first_year: int | None) -> datetime | None:
         if order == "ymd" and year is None:
             return None
         fields = dict(zip(order, map(int, match.group("a", "b", "c")), strict=True))
-        return datetime(_full_year(year, first_year) or fields["y"], fields["m"], fields["d"])
+        return datetime(
+            fields["y"] if year is None else full_year(year, first_year), fields["m"], fields["d"]
+        )
     if year is not None:
-        text = re.sub(r"[-/' ]*\d\d$", f" {_full_year(year, first_year)}", text).replace("-", " ")
+        text = re.sub(r"[-/' ]*\d\d$", f" {full_year(year, first_year)}", text).replace("-", " ")
     return date_parser.parse(text, default=_EPOCH)
 
 
-def _full_year(year: int | None, first_year: int | None) -> int | None:
+def full_year(year: int, first_year: int | None = None) -> int:
+    """The year that two digits stand for."""
     first = date.today().year - CENTURY // 2 if first_year is None else first_year
-    return None if year is None else first + (year - first) % CENTURY
+    return first + (year - first) % CENTURY
 
 
 @lru_cache

@@ -6,14 +6,25 @@ every line below the header is a row, and what would need a guess is refused.
 
 import math
 from collections.abc import Callable
+from datetime import date
 from pathlib import Path
 
 import pandas as pd
 
 from robustreg.errors import InputError
 from robustreg.tables.arff import is_arff
-from robustreg.tables.cells import Row, date_orders, fold, parse_number, parse_truth, tidy
+from robustreg.tables.cells import (
+    CREDIT,
+    DEBIT,
+    Row,
+    fold,
+    parse_number,
+    parse_truth,
+    split_number,
+    tidy,
+)
 from robustreg.tables.cellwise import meaning
+from robustreg.tables.dates import date_orders, full_year, parse_date, parse_time, short_year
 from robustreg.tables.grid import Grid, read_grid
 from robustreg.tables.header import letters
 from robustreg.tables.literal_text import agreed, split_lines
@@ -80,7 +91,7 @@ def literal_column(sheet: Sheet, at: int, options: ReadOptions, kind: str = "") 
     gaps_by_value = {meaning(cell, options.decimal or ".") for cell in options.missing}
 
     def read(line: int, cell: object) -> float | str:
-        value = meaning(cell, options.decimal or ".", options.date_order)
+        value = _meaning(cell, options)
         if value != value or fold(cell) in gaps or value in gaps_by_value:
             return math.nan
         if kind == "categorical":  # marked, or it would be taken for a number again
@@ -101,6 +112,20 @@ def literal_column(sheet: Sheet, at: int, options: ReadOptions, kind: str = "") 
     return pd.Series([seen[type(row[at]), row[at]] for row in sheet.rows])
 
 
+def _meaning(cell: object, options: ReadOptions) -> float | str:
+    """A flag holds for every row alike, so it may settle what the cell leaves open."""
+    decimal, order = options.decimal or ".", options.date_order
+    number, negative = split_number(cell), {fold(mark).strip(".") for mark in options.negative}
+    value = None
+    if number and negative and number.mark in {*negative, CREDIT, DEBIT}:
+        value = number.times(-1 if number.mark in negative else 1).value(decimal)
+    elif options.first_year and short_year(cell, order or "dmy") is not None:
+        value = parse_date(cell, order or "dmy", options.first_year)
+    elif options.time_format:
+        value = parse_time(cell, options.time_format)
+    return meaning(cell, decimal, order) if value is None else value + 0.0
+
+
 def _needed_flag(cell: object, options: ReadOptions) -> str | None:
     if not isinstance(cell, str):
         return None
@@ -108,5 +133,10 @@ def _needed_flag(cell: object, options: ReadOptions) -> str | None:
     if number and number.with_comma is not None:
         return "--decimal . or --decimal ,"
     if date_orders(cell) and not options.date_order:
-        return "--date-order dmy or --date-order mdy"
+        return "--date-order dmy, mdy or ymd"
+    year = short_year(cell, options.date_order or "dmy")
+    if year is not None and not options.first_year and full_year(year) > date.today().year:
+        return "--first-year, with the earliest year that two digits can mean"
+    if (marked := split_number(cell)) and marked.mark in (CREDIT, DEBIT) and not options.negative:
+        return "--negative CR or --negative DR"
     return None

@@ -9,7 +9,7 @@ from typing import Any
 
 from robustreg.errors import InputError
 from robustreg.output import spreadsheet_safe
-from robustreg.tables.cells import Row, fold, parse_number, parse_truth, tidy
+from robustreg.tables.cells import Row, fold, parse_number, parse_truth, split_number, tidy
 from robustreg.tables.grid import read_grid
 from robustreg.tables.options import ReadOptions
 from robustreg.tables.sheet import lines_text
@@ -182,10 +182,11 @@ class AnswerSheet:
         column = self._columns.get(self.table.response.name)
         if column is None or not (seen := parse_number(row[column])):
             return True
+        as_in_table = self.table.response.parse(row[column])  # it may hold a word such as DR or K
         return any(
             value is not None
             and math.isclose(value, self.table.y[position], rel_tol=_SAVED_PRECISION)
-            for value in (seen.with_point, seen.with_comma)
+            for value in (seen.with_point, seen.with_comma, as_in_table)
         )
 
 
@@ -212,10 +213,14 @@ def _keys(table: Table, names: list[str]) -> list[str]:
 
     def plain(cell: Any) -> Any:
         """The same for 1.50 and 1.5, since saving the table again may change one to the other."""
-        number = parse_number(cell)
+        number = split_number(cell)
         if number is None or (value := number.value(table.decimal)) is None:
             return tidy(cell)
-        return tidy(cell) if abs(value) >= 10**_EXACT_DIGITS else [value, number.unit]
+        # Saved sheets hold these keys, so a word counts as it is written, whatever it may mean.
+        is_unit = number.word.startswith(" ") and not (number.suffix or number.word.endswith("."))
+        if abs(value) >= 10**_EXACT_DIGITS or (number.word and not is_unit):
+            return tidy(cell)
+        return [value, (number.prefix + number.word + number.suffix).strip()]
 
     columns = [table.sheet.names.index(name) for name in sorted(names, key=fold)]
     keys, copies = [], Counter[str]()
