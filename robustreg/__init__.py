@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from robustreg.errors import ContractError, DataUnavailable, InputError, Unsupported
     from robustreg.estimator import RobustRegressor
     from robustreg.hookspecs import hookimpl
+    from robustreg.influence.library import Overturned, overturn
     from robustreg.tables.table import load_table
 
 __all__ = [
@@ -57,6 +58,7 @@ __all__ = [
     "Model",
     "MomentModel",
     "Moments",
+    "Overturned",
     "Poison",
     "Questions",
     "RobustRegressor",
@@ -67,6 +69,7 @@ __all__ = [
     "load_table",
     "make_defense",
     "make_model",
+    "overturn",
     "poison",
     "register",
     "run_suite",
@@ -84,6 +87,7 @@ _HOMES = {
     "errors": "ContractError DataUnavailable InputError Unsupported",
     "estimator": "RobustRegressor",
     "hookspecs": "hookimpl",
+    "influence.library": "Overturned overturn",
 }
 
 

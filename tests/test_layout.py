@@ -14,7 +14,7 @@ LAYERS = [
     {"cli"},
     {"workflows", "scaffold", "testing"},
     {"conformance", "estimator"},
-    {"api", "by_name"},
+    {"api", "influence", "by_name"},
     {"inputs", "source_labels"},
     {"wrappers"},
     {"report", "suite", "listing"},

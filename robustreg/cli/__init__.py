@@ -16,7 +16,18 @@ from robustreg.errors import ContractError, InputError
 from robustreg.output import say
 
 # Each is a module of this package that defines `command`.
-COMMANDS = ("suite", "report", "list", "fetch", "audit", "attack", "defend", "certify", "plugin")
+COMMANDS = (
+    "suite",
+    "report",
+    "list",
+    "fetch",
+    "audit",
+    "attack",
+    "defend",
+    "certify",
+    "overturn",
+    "plugin",
+)
 _SIGNALLED = 128  # plus the signal's number, a shell's exit status for a command that it stopped
 
 

@@ -70,6 +70,24 @@ _READING: dict[str, dict[str, Any]] = {
 }
 
 
+def rows_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Adds --where and --line, which choose rows of the table."""
+    where = click.option(
+        "--where",
+        multiple=True,
+        metavar="CONDITION",
+        help="The rows where this holds, such as 'region=North' or 'area>=200'. Repeatable.",
+    )
+    line = click.option(
+        "--line",
+        type=int,
+        multiple=True,
+        metavar="N",
+        help="The row on this line of the file. Its response may be blank. Repeatable.",
+    )
+    return where(line(command))
+
+
 def reading_options(command: Callable[..., None]) -> Callable[..., None]:
     """Adds --target and the reader's flags. The command gets ``target`` and ``options``."""
 

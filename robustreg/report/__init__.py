@@ -29,7 +29,14 @@ class Reporter:
 
 
 def _files(results: Results, report: Contents) -> dict[str, bytes]:
-    texts = {"results.csv": results_csv(results.frame)}
+    files = section_files(report)
+    texts = {"results.csv": results_csv(results.frame), "report.html": page(results, report, files)}
+    return files | {name: text.encode(errors="replace") for name, text in texts.items()}
+
+
+def section_files(report: Contents) -> dict[str, bytes]:
+    """Each table and figure in each of its formats, by its path in the folder."""
+    texts: dict[str, str] = {}
     images: dict[str, bytes] = {}
     for section in report.sections:
         for table in section.all_tables:
@@ -37,5 +44,4 @@ def _files(results: Results, report: Contents) -> dict[str, bytes]:
                 texts[f"tables/{table.slug}.{suffix}"] = write(table)
         for figure in section.figures:
             images |= {f"figures/{figure.slug}.{kind}": b for kind, b in draw(figure).items()}
-    texts["report.html"] = page(results, report, images)
     return {name: text.encode(errors="replace") for name, text in texts.items()} | images

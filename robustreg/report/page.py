@@ -1,6 +1,7 @@
 """report.html: one file, with no script and nothing to fetch."""
 
 from base64 import b64encode
+from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -9,6 +10,13 @@ from robustreg.results import Results
 
 
 def page(results: Results, report: Contents, images: dict[str, bytes]) -> str:
+    # The experiments of a suite mostly share their data sets.
+    datasets = {str({**each, "experiment": None}): each for each in results.datasets}.values()
+    details = {"name": results.name, "results": results, "datasets": datasets}
+    return render_page("page.html.j2", report, images, **details)
+
+
+def render_page(template: str, report: Contents, images: dict[str, bytes], **details: Any) -> str:
     templates = Environment(
         loader=PackageLoader("robustreg.report", "."),
         autoescape=True,
@@ -22,8 +30,4 @@ def page(results: Results, report: Contents, images: dict[str, bytes]) -> str:
         content = images[f"figures/{slug}.png"]
         return b64encode(content).decode(), int.from_bytes(content[16:20])
 
-    # The experiments of a suite mostly share their data sets.
-    datasets = {str({**each, "experiment": None}): each for each in results.datasets}.values()
-    return templates.get_template("page.html.j2").render(
-        results=results, report=report, picture=picture, datasets=datasets
-    )
+    return templates.get_template(template).render(report=report, picture=picture, **details)

@@ -76,13 +76,17 @@ class Line:
 
 @dataclass(frozen=True, eq=False)
 class Lines(Plot):
-    """Ratios against counts. With ``shares`` or ``amounts``, those against shares."""
+    """Ratios against counts. With ``shares`` or ``amounts``, those against shares.
+
+    With ``level``, any values against counts, and a dotted line at that level.
+    """
 
     x_title: str
     y_title: str
     lines: list[Line]
     shares: bool = False
     amounts: bool = False
+    level: float | None = None
 
 
 def style_at(place: int) -> Style:

@@ -22,12 +22,19 @@ def show(results: Results) -> None:
     show_contents(contents(results))
 
 
-def show_contents(report: Contents) -> None:
+def show_contents(
+    report: Contents,
+    ending: str = "All tables and figures are in report.html.",
+    hidden: str = "rates",
+) -> None:
+    """``hidden`` says what the rows are that a terminal leaves out of a long table."""
     console, captions = make_console(), {""}
     for section, table in _chosen(report.sections, console.width):
         title, caption = f"{section.title}: {table.title}", table.caption
         _show_table(
-            console, replace(table, title=title, caption=caption * (caption not in captions))
+            console,
+            replace(table, title=title, caption=caption * (caption not in captions)),
+            hidden,
         )
         captions.add(caption)
     if report.findings:
@@ -36,7 +43,7 @@ def show_contents(report: Contents) -> None:
         console.print(printable(f"- {finding}"))
     for warning in report.warnings:
         console.print(printable(f"Warning: {warning}"), style="yellow")
-    console.print(f"{report.tally} All tables and figures are in report.html.")
+    console.print(printable(f"{report.tally} {ending}".strip()))
 
 
 def _chosen(sections: list[Section], width: int) -> list[tuple[Section, ReportTable]]:
@@ -59,11 +66,11 @@ def _chosen(sections: list[Section], width: int) -> list[tuple[Section, ReportTa
     return sorted(chosen, key=lambda pair: order.index(pair[0].slug)) or whole[:1]
 
 
-def _show_table(console: Console, table: ReportTable) -> None:
+def _show_table(console: Console, table: ReportTable, hidden: str) -> None:
     caption = table.caption
     if table.shown:
         table = replace(table, rows=[table.rows[at] for at in table.shown])
-        caption += f" The other rates are in tables/{table.slug}.md."
+        caption += f" The other {hidden} are in tables/{table.slug}.md."
     console.print(printable(table.title), style="bold")
     if caption:
         console.print(printable(caption.strip()), style="dim")

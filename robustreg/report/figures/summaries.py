@@ -97,6 +97,11 @@ def lines(plot: Lines) -> Figure:
         axes.set(xlim=(0, None), ylim=(0, 1 if plot.shares else None))
         axes.xaxis.set_major_formatter(lambda rate, _: rate_text(round(rate, 9)))
         axes.yaxis.set_major_formatter(lambda y, _: percent(y) if plot.shares else f"{y:,.10g}")
+    elif plot.level is not None:
+        axes.set_xlim(0, None)
+        axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+        axes.yaxis.set_major_formatter(lambda y, _: f"{y:,.10g}")
+        axes.axhline(plot.level, **CLEAN)
     else:
         axes.set_xticks(sorted({x for line in plot.lines for x in line.x}))
         ends = [end for line in plot.lines for interval in line.intervals for end in interval]

@@ -1,0 +1,1 @@
+"""The fewest rows that overturn a result of least squares. docs/overturn.md has the proofs."""
