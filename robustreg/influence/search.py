@@ -120,7 +120,7 @@ class _Search:
     def tracker(self, fit: Fit) -> _Tracker:
         return _Tracker(fit, self.X, self.y, self.counts())
 
-    def greedy(self, most: int) -> Changes | None:
+    def grow(self, most: int) -> Changes | None:
         """Takes the best row again and again, up to ``most`` rows."""
         fit = self.problem.fit
         while not self.boundary.is_crossed(fit):
@@ -254,12 +254,12 @@ def search(boundary: Boundary, most: int) -> Iterator[Changes]:
     """Sets of at most ``most`` changes, each confirmed to cross the boundary."""
     if boundary.problem.change != "remove":
         kind = _Addition if boundary.problem.change == "add" else _Editing
-        if found := kind(boundary).greedy(most):
+        if found := kind(boundary).grow(most):
             yield found
         return
     for scaled in (False, True):
         removal = _Removal(boundary, scaled)
-        if found := removal.greedy(min(most, len(boundary.problem.y) - 1)):
+        if found := removal.grow(min(most, len(boundary.problem.y) - 1)):
             yield removal.exchange(found)
 
 
