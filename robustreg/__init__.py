@@ -36,6 +36,8 @@ if TYPE_CHECKING:
     from robustreg.data.moments import Moments
     from robustreg.errors import ContractError, DataUnavailable, InputError, Unsupported
     from robustreg.estimator import RobustRegressor
+    from robustreg.gate.api import screen
+    from robustreg.gate.result import ScreenResult
     from robustreg.hookspecs import hookimpl
     from robustreg.influence.library import Overturned, overturn
     from robustreg.tables.table import load_table
@@ -62,6 +64,7 @@ __all__ = [
     "Poison",
     "Questions",
     "RobustRegressor",
+    "ScreenResult",
     "Unsupported",
     "ceiling",
     "hookimpl",
@@ -73,6 +76,7 @@ __all__ = [
     "poison",
     "register",
     "run_suite",
+    "screen",
 ]
 
 # Imported on first use: `robustreg --help` must not wait for numpy and scikit-learn.
@@ -86,6 +90,8 @@ _HOMES = {
     "tables.table": "load_table",
     "errors": "ContractError DataUnavailable InputError Unsupported",
     "estimator": "RobustRegressor",
+    "gate.api": "screen",
+    "gate.result": "ScreenResult",
     "hookspecs": "hookimpl",
     "influence.library": "Overturned overturn",
 }

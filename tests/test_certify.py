@@ -230,6 +230,20 @@ def test_the_command_certifies_new_rows_against_forged_lines(files):
     assert not moved.equals(clean.prediction)
 
 
+@pytest.mark.parametrize(("name", "in_new"), [("ref", True), ("order_id", True), ("id", False)])
+def test_the_command_leaves_ids_out_whatever_the_training_rows_hold(files, name, in_new):
+    said = certify().stdout
+    assert "not a prediction interval" in said and "e+" not in said
+    plain = pd.read_csv("out.csv").prediction
+    for file in ("train.csv", "new.csv") if in_new else ("train.csv",):
+        rows = pd.read_csv(file, dtype=str)
+        rows[name] = [f"{file[0]}-x{at % 150}" for at in rows.index]
+        rows.to_csv(file, index=False)
+    assert f"IDs or names: {name!r}" in certify().stderr
+    assert np.allclose(pd.read_csv("out.csv").prediction, plain)
+    assert "IDs or names" not in certify("--categorical", name).stderr
+
+
 def test_the_command_says_when_nothing_can_be_certified(files):
     assert "Nothing can be certified against 99" in certify("--n-poison", 99).stdout
     assert (pd.read_csv("out.csv").high == np.inf).all()

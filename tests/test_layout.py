@@ -13,7 +13,7 @@ LAYERS = [
     {"__main__"},
     {"cli"},
     {"workflows", "scaffold", "testing"},
-    {"conformance", "estimator"},
+    {"conformance", "estimator", "gate"},
     {"api", "influence", "by_name"},
     {"inputs", "source_labels"},
     {"wrappers"},

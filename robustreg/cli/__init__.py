@@ -24,6 +24,8 @@ COMMANDS = (
     "audit",
     "attack",
     "defend",
+    "screen",
+    "predict",
     "certify",
     "overturn",
     "plugin",

@@ -12,15 +12,21 @@ from robustreg.tables.options import ReadOptions
 @click.argument("new", type=Path, metavar="NEW_ROWS")
 @reading_options
 @out_file_option
-@click.option("--rate", default=0.01, show_default=True, help="The poisoned share to plan for.")
+@click.option(
+    "--rate", default=0.01, show_default=True, help="The share of TABLE that may be forged."
+)
 @click.option(
     "--n-poison",
     type=click.IntRange(0),
     metavar="K",
-    help="Rows that may be added or removed.  [default: the rate's share of TABLE]",
+    help="How many rows a forger may add or remove.  [default: from --rate]",
 )
 @click.option(
-    "--defense", default="partition", show_default=True, metavar="NAME", help="One that certifies."
+    "--defense",
+    default="partition",
+    show_default=True,
+    metavar="NAME",
+    help="A defense that can certify its predictions.",
 )
 @model_option
 @seed_option
@@ -36,16 +42,15 @@ def command(
     model: str,
     seed: int,
 ) -> None:
-    """Predict new rows, with intervals that poison cannot leave.
+    """Predict new rows, and prove how far forged rows could move each prediction.
 
     Writes NEW_ROWS with the columns prediction, low and high added. Had up to K rows of TABLE been
-    added or removed, each prediction would still lie between its low and high.
+    added or removed, each prediction would still lie between its low and high. These bounds are
+    not a prediction interval: the true value often lies outside them.
     """
-    import numpy as np
-
     from robustreg.estimator import RobustRegressor
     from robustreg.harness import check_rate, poison_count
-    from robustreg.tables.writer import check_destination, write_cells
+    from robustreg.tables.writer import check_destination
     from robustreg.workflows.certification import Query
 
     rate = check_rate(rate)
@@ -56,15 +61,6 @@ def command(
     fitted = RobustRegressor(defense, model, rate, seed).fit(query.X, query.y)
     if n_poison is None:
         n_poison = max(1, poison_count(len(query.y), rate))
-    rows, widths = query.answered(fitted, n_poison)
-    manner = query.new.delimiter, options.decimal or ".", query.new.encoding
-    for note in (*query.notes, *fitted.notes_, *write_cells(out, rows, *manner)):
+    for note in (*query.notes, *fitted.notes_):
         say(f"  {note}")
-
-    against = f"against {n_poison:,} added or removed row{'s' * (n_poison != 1)}"
-    if np.isfinite(widths).any():
-        verdict = f"Certified {against}: the median interval is {np.median(widths):.4g} wide."
-    else:
-        cure = "Lower --n-poison, or raise --rate to match it."
-        verdict = f"Nothing can be certified {against}, so the intervals are infinite. {cure}"
-    click.echo(printable(f"{verdict} Wrote {out}"))
+    click.echo(printable("\n".join(query.write(fitted, n_poison, out, options.decimal or "."))))

@@ -1,9 +1,18 @@
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from robustreg.cli.options import model_option, out_file_option, seed_option, table_argument
+from robustreg.cli.options import (
+    defense_options,
+    json_option,
+    model_option,
+    out_file_option,
+    report_options,
+    seed_option,
+    table_argument,
+)
 from robustreg.output import printable
 
 if TYPE_CHECKING:
@@ -13,14 +22,7 @@ if TYPE_CHECKING:
 @click.command("defend")
 @table_argument
 @out_file_option
-@click.option("--defense", default="sieve", show_default=True, metavar="NAME", help="The defense.")
-@click.option(
-    "--rate",
-    type=float,
-    metavar="SHARE",
-    help="Guard against a flood of forged rows, up to this share of the table, such as 0.2. "
-    "Without it, the default defense expects few bad rows, and other defenses assume 0.25.",
-)
+@defense_options
 @click.option(
     "--questions",
     type=click.IntRange(0),
@@ -35,14 +37,24 @@ if TYPE_CHECKING:
     help="The sheet of rows to check and their answers.  [default: OUT-answers.csv]",
 )
 @click.option("--no-input", is_flag=True, help="Only write the rows to check to that sheet.")
+@click.option(
+    "--max-suspect",
+    type=float,
+    metavar="SHARE",
+    help="Exit with status 3 if more than this share of the rows is suspect, such as 0.02.",
+)
+@report_options
+@json_option
 @model_option
 @seed_option
 def command(path: Path, table: "Table", out: Path, **flags: Any) -> None:
     """Mark the rows of your table that look planted.
 
     Writes your rows as they are, with the columns suspect, score, prediction, reason and
-    alternative added.
+    alternative added, and a page with plots beside that file.
     """
     from robustreg.workflows.defend import defend
 
-    click.echo(printable("\n".join(defend(table, path, out, **flags))))
+    lines, status = defend(table, path, out, **flags)
+    click.echo(printable("\n".join(lines)))
+    sys.exit(status)

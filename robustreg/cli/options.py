@@ -3,11 +3,14 @@
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from robustreg.tables.options import ReadOptions
+
+if TYPE_CHECKING:
+    from robustreg.tables.table import Table
 
 jobs_option = click.option(
     "--jobs",
@@ -88,6 +91,32 @@ def rows_options(command: Callable[..., None]) -> Callable[..., None]:
     return where(line(command))
 
 
+def defense_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Adds --defense and --rate."""
+    rate = click.option(
+        "--rate",
+        type=float,
+        metavar="SHARE",
+        help="Guard against a flood of forged rows, up to this share of the table, such as 0.2. "
+        "Without it, the default defense expects few bad rows, and other defenses assume 0.25.",
+    )
+    defense = click.option(
+        "--defense", default="sieve", show_default=True, metavar="NAME", help="The defense."
+    )
+    return defense(rate(command))
+
+
+def report_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Adds --report and --no-report."""
+    report = click.option(
+        "--report",
+        type=Path,
+        metavar="FILE",
+        help="Where to write the page with plots.  [default: OUT-report.html]",
+    )
+    return report(click.option("--no-report", is_flag=True, help="Write no page.")(command))
+
+
 def reading_options(command: Callable[..., None]) -> Callable[..., None]:
     """Adds --target and the reader's flags. The command gets ``target`` and ``options``."""
 
@@ -112,14 +141,19 @@ def table_argument(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def read_first(path: Path, target: str, options: ReadOptions, **flags: Any) -> None:
-        from robustreg.output import say
-        from robustreg.tables.table import read_table
-
-        table = read_table(path, target, options)
-        rows, columns = table.X.shape
-        say(f"{path}: {rows:,} rows, {table.response.name!r} from {columns:,} encoded columns.")
-        for note in (*table.notes, *table.hints):
-            say(f"  {note}")
-        command(path=path, table=table, **flags)
+        command(path=path, table=read_and_describe(path, target, options), **flags)
 
     return click.argument("path", type=Path, metavar="TABLE")(reading_options(read_first))
+
+
+def read_and_describe(path: Path, target: str, options: ReadOptions) -> "Table":
+    """Reads a table, and tells the user how it was read."""
+    from robustreg.output import say
+    from robustreg.tables.table import read_table
+
+    table = read_table(path, target, options)
+    used = "1 column" if len(table.features) == 1 else f"{len(table.features):,} columns"
+    say(f"{path}: {len(table.y):,} rows. {table.response.name!r} is predicted from {used}.")
+    for note in (*table.notes, *table.hints):
+        say(f"  {note}")
+    return table

@@ -2,12 +2,16 @@
 
 from contextlib import nullcontext, suppress
 from pathlib import Path
+from typing import Any
 
 from robustreg.errors import InputError
+from robustreg.gate.api import check_share
 from robustreg.output import progress, say
 from robustreg.tables.table import Table
 from robustreg.tables.writer import check_destination, write_copy
 from robustreg.workflows.answers import AnswerSheet
+from robustreg.workflows.pages import defend_findings, page_path, write_page
+from robustreg.workflows.record import Record, check_output
 from robustreg.workflows.review import AnswerChanged, Review
 from robustreg.workflows.screening import COLUMNS, Screening, judge_rows
 
@@ -27,11 +31,19 @@ def defend(
     questions: int,
     answers: Path | None,
     no_input: bool,
-) -> list[str]:
-    """Write ``out``, and return the findings. The keywords are the command's flags."""
+    max_suspect: float | None,
+    report: Path | None,
+    no_report: bool,
+    record_path: Path | None,
+) -> tuple[list[str], int]:
+    """Write the files, and return the findings and the exit status. The keywords are the flags."""
     check_destination(out, path)
+    if max_suspect is not None:
+        check_share(max_suspect, "--max-suspect")
     review = None
-    saved = _default_sheet(out)
+    saved, page = _default_sheet(out), page_path(report, out, no_report)
+    check_output("--report", page, [path, out, answers or saved])
+    check_output("--json", record_path, [path, out, answers or saved, page])
     if questions or answers or (saved.is_file() and not saved.samefile(path)):
         sheet = AnswerSheet(_sheet_path(answers, questions, path, out), table)
         review = Review(sheet, questions, prompt=not no_input)
@@ -52,7 +64,8 @@ def defend(
     names = [column.name for column in added]
     count, total = screening.suspect.sum(), table.answered.sum()
     verdict = f"{count:,} of {total:,} rows ({count / total:.1%}) are suspect."
-    findings = [*screening.caveats(defense), *_undecided(screening, review)]
+    passed, check = _checked(count / total, max_suspect)
+    findings = [*check, *screening.caveats(defense), *_undecided(screening, review)]
     method = f"The defense {defense} judged the rows of {path.name}, with the model {model}."
     summary = _summary([verdict, method, *findings], names, table)
     with progress(f"Writing {out}"):
@@ -63,9 +76,68 @@ def defend(
         say(f"The table already has such a column, so ours are called {', '.join(names)}.")
     if review:
         review.report(defense)
+    if page:
+        with progress(f"Writing {page}"):
+            found = defend_findings(screening, path, model, seed, verdict, passed, findings, method)
+            write_page(page, found, out)
+    record = Record(
+        command="defend",
+        passed=passed,
+        summary=" ".join(line.strip() for line in (verdict, *findings)),
+        thresholds={"max_suspect": max_suspect},
+        measured=_measured(screening),
+        files={"table": path} | ({"answers": review.sheet.path} if review else {}),
+        not_tested=_not_tested(screening),
+        settings={
+            "target": table.response.name,
+            "defense": defense,
+            "rate": rate,
+            "model": model,
+            "seed": seed,
+        },
+    )
+    if record_path:
+        record.write(record_path)
     lines, reasons = table.sheet.lines, screening.reasons
     examples = (f"  line {lines[at]}: {reasons[at]}" for at in screening.ranked[:_EXAMPLES])
-    return [f"{verdict} Wrote {out}", *examples, *findings]
+    plots = [f"Open {page} for plots, and a table of the suspect rows."] if page else []
+    return [f"{verdict} Wrote {out}", *examples, *findings, *plots], record.exit_status
+
+
+def _checked(share: float, max_suspect: float | None) -> tuple[bool | None, list[str]]:
+    """Whether the table passed the user's limit, if there is one, and a sentence that says so."""
+    if max_suspect is None:
+        return None, []
+    limit = f"{100 * max_suspect:g}% of its rows are suspect (--max-suspect)"
+    if share > max_suspect:
+        return False, [f"The table failed the check: more than {limit}."]
+    return True, [f"The table passed the check: at most {limit}."]
+
+
+def _measured(screening: Screening) -> dict[str, Any]:
+    table = screening.table
+    return {
+        "rows": table.answered.sum(),
+        "suspect_rows": screening.suspect.sum(),
+        "suspect_share": screening.suspect.sum() / table.answered.sum(),
+        "suspect_lines": sorted(table.sheet.lines[at] for at in screening.ranked),
+        "undecided": [str(each) for each in screening.slices],
+    }
+
+
+def _not_tested(screening: Screening) -> list[str]:
+    table = screening.table
+    found = [
+        "Planted rows that lie close to the fit, or that make up most of a category.",
+        "How much harm planted rows could do: robustreg audit measures that.",
+    ]
+    if table.sources is None:
+        found.append("Who sent the rows, as --source was not given.")
+    if count := int((~table.answered).sum()):
+        found.append(f"The rows without a value in {table.response.name!r}: {count:,}.")
+    if screening.slices:
+        found.append("Which of two plausible fits is right.")
+    return found
 
 
 def _summary(findings: list[str], names: list[str], table: Table) -> list[str]:

@@ -1,0 +1,142 @@
+"""Reads a file of new rows in the columns of a table that was read before.
+
+The first table alone decides what each column is. So a single new row can be read, and no new row
+can change how the others are.
+"""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from robustreg.data.arrays import Array, Mask
+from robustreg.errors import InputError
+from robustreg.tables.cells import MISSING, fold, parse_number, tidy, whole
+from robustreg.tables.columns import MISSING_LEVEL, Categorical, Numeric, Scalar, usual_value
+from robustreg.tables.options import ReadOptions
+from robustreg.tables.sheet import Sheet, read_sheet
+from robustreg.tables.table import Table
+
+Level = tuple[str, str]  # a column's name, and one of its categories
+
+
+@dataclass(frozen=True, eq=False)
+class NewRows:
+    """``X`` has the first table's encoded columns, and ``y`` is NaN where there is no response.
+
+    A category that the first table lacks sets no column of ``X``: ``new_levels`` has the positions
+    of its rows. ``blanks`` has the rows whose empty cell was filled in, by the column's name.
+    """
+
+    sheet: Sheet
+    X: Array
+    y: Array
+    new_levels: dict[Level, list[int]]
+    blanks: dict[str, Mask]
+    sources: list[str | None] | None
+
+    @property
+    def notes(self) -> list[str]:
+        counts = ", ".join(f"{name!r} ({rows.sum():,})" for name, rows in self.blanks.items())
+        filled = f"Empty cells were filled with the column's median in the other table: {counts}."
+        return [*self.sheet.notes, filled] if counts else self.sheet.notes
+
+
+def read_new_rows(path: Path, like: Table, options: ReadOptions, has_target: bool) -> NewRows:
+    """Columns are found by name, in any order. Without ``has_target``, ``y`` is all NaN."""
+    try:
+        return _read(path, like, options, has_target)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _read(path: Path, like: Table, options: ReadOptions, has_target: bool) -> NewRows:
+    in_header = like.response if has_target else like.features[0]
+    sheet = read_sheet(path, in_header.name, options)
+    if not len(sheet.rows):
+        raise InputError("has a header, but no rows.")
+    lacks_target = bool(options.no_header) and len(sheet.names) < len(like.sheet.names)
+
+    def cells_of(name: str, position: int | None = None) -> list[Any]:
+        if lacks_target and position is not None and not has_target:  # columns go by place
+            name = str(position + (position < like.response.position))
+        at = sheet.names.index(name) if name in sheet.names else sheet.find(name)
+        return list(sheet.column(at))
+
+    blocks, new_levels, blanks, start = [], dict[Level, list[int]](), {}, 0
+    for column in like.features:
+        cells = cells_of(column.name, column.position)
+        if isinstance(column, Categorical):
+            blocks.append(_one_hot(column, cells, options, new_levels))
+        else:
+            values = _numbers(column, cells, sheet, options)
+            if (gaps := np.isnan(values)).any():
+                values[gaps], blanks[column.name] = usual_value(like.X[:, start]), gaps
+            blocks.append(values[:, None])
+        start += len(column.feature_names)
+    y, sources = np.full(len(sheet.rows), np.nan), None
+    if has_target:
+        y = _numbers(like.response, cells_of(like.response.name), sheet, options)
+    if options.source is not None:
+        empty = {"", *map(fold, options.missing)}
+        texts = (tidy(whole(cell)) for cell in cells_of(options.source))
+        sources = [None if fold(text) in empty else text for text in texts]
+    return NewRows(sheet, np.hstack(blocks), y, new_levels, blanks, sources)
+
+
+def _numbers(column: Scalar, cells: list[Any], sheet: Sheet, options: ReadOptions) -> Array:
+    def refusal(cell: Any) -> InputError:
+        return InputError(
+            f"line {sheet.lines[cells.index(cell)]}, column {column.name!r}: {tidy(cell)!r} is not "
+            "written as that column's values are in the other table. Correct it, or pass that text "
+            "to --missing if it means that there is no value."
+        )
+
+    gaps = set(map(fold, options.missing))
+    filled = [cell for cell in dict.fromkeys(cells) if not (gaps and fold(cell) in gaps)]
+    for cell in filled:
+        if _has_other_unit(column, cell):
+            raise refusal(cell)
+    try:
+        values = column.encode(filled)[:, 0]
+    except ValueError as error:
+        raise refusal(error.args[0]) from None
+    values[np.isin(values, [column.parse(text) for text in options.missing])] = math.nan
+    known = dict(zip(filled, values.tolist(), strict=True))
+    return np.array([known.get(cell, math.nan) for cell in cells], dtype=np.float64)
+
+
+def _has_other_unit(column: Scalar, cell: Any) -> bool:
+    if not isinstance(column, Numeric) or not column.unit or not (number := parse_number(cell)):
+        return False
+    return number.unit not in ("", column.unit)
+
+
+def _one_hot(
+    column: Categorical, cells: list[Any], options: ReadOptions, new_levels: dict[Level, list[int]]
+) -> Array:
+    """Adds the rows of each unknown category to ``new_levels``."""
+    exact = {tidy(whole(cell)): code for cell, code in column.codes.items()}
+    folded = {fold(text): code for text, code in exact.items()}
+    gaps, spellings = MISSING | set(map(fold, options.missing)), dict[str, str]()
+
+    def level_of(cell: Any) -> int | str:
+        """The code of a known category, or the name of a new one."""
+        text = tidy(whole(cell))
+        if (code := exact.get(text, folded.get(fold(text)))) is not None:
+            return code
+        if fold(text) not in gaps:
+            return spellings.setdefault(fold(text), text)
+        has_gaps = MISSING_LEVEL in column.levels
+        return column.levels.index(MISSING_LEVEL) if has_gaps else MISSING_LEVEL
+
+    levels = {cell: level_of(cell) for cell in dict.fromkeys(cells)}
+    block = np.zeros((len(cells), len(column.levels)))
+    for row, cell in enumerate(cells):
+        if isinstance(level := levels[cell], str):
+            new_levels.setdefault((column.name, level), []).append(row)
+        else:
+            block[row, level] = 1.0
+    return block
