@@ -53,6 +53,8 @@ def rows_of(suite, runs=1):
             columns = {"experiment": each.name, "model": model.label, "rate": rate, "run": run}
             columns |= {"attack_name": attack.name, "defense_name": defense.name}
             columns |= {"defense_params": json.dumps(defense.parameters), "assumed_rate": rate}
+            if defense.keys.assumed_rate == "unknown":
+                columns["assumed_rate"] = None
             columns |= {"adaptive": adaptive, "knowledge": attack.keys.knowledge}
             columns |= {"singular": singular, "questions": questions, "rejected_share": rate / 9}
             rows.append(

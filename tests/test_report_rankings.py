@@ -65,7 +65,7 @@ def test_defenses_are_ranked_by_their_worst_case_not_their_average():
         ("brittle", 6, "aimed", True),
         ("partial", 0.5, "blind", False),
     ]
-    assert ranked[0].price == pytest.approx(1.5)
+    assert ranked[0].cost == pytest.approx(1.5)
 
 
 def test_the_worst_case_is_chosen_on_validation_rows():
@@ -158,7 +158,7 @@ def test_questions_are_a_threat_model_of_their_own():
             rows.append(row | {"mse_ratio": 5 * factor})
     report = contents(results(rows))
     assert column(table(report, "leaderboard"), "defense") == ["none", "x", "y"]
-    assert column(table(report, "leaderboard-questions"), "asks") == ["5", "20"]
+    assert column(table(report, "leaderboard-questions"), "questions") == ["5", "20"]
     (line,) = figure(report, "leaderboard-questions").lines
     assert (line.x, line.y) == ([0, 5, 20], pytest.approx([5, 2.5, 1.25]))
 
@@ -242,8 +242,7 @@ def test_the_paper_suite_prints_about_one_screen(capsys):
     report = contents(results(rows_of("paper"), claims=read_suite("paper").claims))
     terminal.show_contents(report)
     assert len(capsys.readouterr().out.splitlines()) <= 65
-    openings = {finding.split(": ")[1].split()[0] for finding in report.findings}
-    assert len(report.findings) == len(openings) == 5
+    assert len(report.findings) == 5 and sum("holds best" in f for f in report.findings) <= 2
 
 
 def test_every_kind_of_figure_is_drawn_with_a_label_as_text():

@@ -126,12 +126,11 @@ def _summary(
         apart = trials[is_singular(trials)]
         rows += [row(f"singular {model}", part) for (model,), part in groups(apart, ["model"])]
     models = distinct(pooled.model)
-    caption = (
-        f"Test MSE over clean MSE: {'geometric mean of ' * (len(models) > 1)}{listed(models)}."
-    )
-    title = f"{title}, at {rate_text(trials.rate.max())}" + " (partial)" * bool(
-        len(unfinished(due))
-    )
+    which = f"geometric mean of {listed(models)}" if len(models) > 1 else listed(models)
+    caption = f"The test MSE divided by its clean value ({which})."
+    title = f"{title}, at {rate_text(trials.rate.max())}"
+    if len(unfinished(due)):
+        title += " (partial)"
     return ReportTable(f"{kind}s-summary", title, caption, ["data set", *labels], rows, 1, [])
 
 

@@ -3,9 +3,12 @@
 import re
 from dataclasses import dataclass, field, replace
 
+import pandas as pd
+
 from robustreg.report import (
     comparisons,
     guarantees,
+    paired,
     ranking_plots,
     ranking_tables,
     studies,
@@ -13,16 +16,17 @@ from robustreg.report import (
 )
 from robustreg.report.audit import audit_findings, audit_plots, audit_tables
 from robustreg.report.claims import check, claim_tables
-from robustreg.report.findings import Finding, claims_finding, findings_of
+from robustreg.report.findings import Finding, Topic, claims_finding, findings_of
 from robustreg.report.frames import PANEL, groups, planned, quick_to_slice, succeeded
 from robustreg.report.leaderboard import Leaderboard
-from robustreg.report.plots import Plot
+from robustreg.report.plots import Plot, styles_of
 from robustreg.report.soundness import warnings_about
 from robustreg.report.table import ReportTable
 from robustreg.results import Results
 
 LEADING_FINDINGS = 5
 _MANY_PANELS = 8  # from here on, a heat map says more than a panel of marks for each data set
+_CURVE_RATES = 3  # with fewer rates, a heat map for each says as much as curves
 _MANY_ATTACKS = 4  # more columns of means and deviations do not fit a terminal
 _SECTION_LETTERS, _TABLE_LETTERS = 40, 80  # of a file name, well within any system's 255 bytes
 
@@ -46,10 +50,13 @@ class Section:
 
 @dataclass
 class Contents:
+    """With a ``command``, a terminal gives the findings before the tables."""
+
     findings: list[str]
     warnings: list[str]
     sections: list[Section]
     tally: str
+    command: str = ""  # what the first finding tells the reader to run
 
 
 def contents(results: Results) -> Contents:
@@ -81,10 +88,11 @@ def _suite(results: Results) -> tuple[list[str], list[Section]]:
     """The leading findings, each on a topic of its own. The others go to their sections."""
     frame, sections = planned(results), []
     found: list[tuple[Finding, Section]] = []
-    for (name,), trials in groups(frame, ["experiment"]):
-        board = Leaderboard.of(trials)
-        sections.append(_experiment(name, board, results))
-        found += [(finding, sections[-1]) for finding in findings_of(board, results.ok)]
+    boards = {name: Leaderboard.of(trials) for (name,), trials in groups(frame, ["experiment"])}
+    for name, board in boards.items():
+        sections.append(_experiment(name, board, results, frame))
+        others = [other for other in boards.values() if other is not board]
+        found += [(finding, sections[-1]) for finding in findings_of(board, others, results.ok)]
     several = len(sections) > 1
     if results.claims:
         claims = [check(claim, frame) for claim in results.claims]
@@ -96,22 +104,29 @@ def _suite(results: Results) -> tuple[list[str], list[Section]]:
         sections.append(Section("claims", claim_tables(claims), remarks=remarks))
         found.append((claims_finding(claims), sections[-1]))
     leading: dict[int, str] = {}
-    for finding, section in sorted(found, key=lambda pair: (pair[0].topic, -pair[0].evidence)):
+    for finding, section in sorted(found, key=lambda pair: pair[0].order):
         if finding.topic in leading or len(leading) == LEADING_FINDINGS:
-            section.remarks.append(finding.text)
+            if finding.topic != Topic.BROKEN:  # the section's ranking says it too
+                section.remarks.append(finding.text)
+        elif several and finding.topic != Topic.BROKEN:  # which names its experiments itself
+            leading[finding.topic] = f"{section.title}: {finding.text}"
         else:
-            leading[finding.topic] = f"{section.title}: " * several + finding.text
+            leading[finding.topic] = finding.text
     return list(leading.values()), sections
 
 
-def _experiment(name: str, board: Leaderboard, results: Results) -> Section:
+def _experiment(
+    name: str, board: Leaderboard, results: Results, everything: pd.DataFrame
+) -> Section:
+    """``everything`` has the trials of all experiments, which fix each defense's colour."""
     trials, ok = board.frame, succeeded(board.frame)
     ablations = list(studies.ablation_tables(ok))
     attacks = comparisons.attack_table(trials)
     if attacks and ablations and trials.attack.nunique() > _MANY_ATTACKS:
         attacks = replace(attacks, shown=[])  # the same numbers, laid out worse
+    rankings, figures = _rankings(board, everything)
     tables = [
-        *(ranking_tables.tables_of(board) if board.is_contest else []),
+        *rankings,
         transfer.model_table(ok),
         guarantees.certified_table(ok),
         attacks,
@@ -122,15 +137,32 @@ def _experiment(name: str, board: Leaderboard, results: Results) -> Section:
         transfer.black_box_table(ok, results.ok),
         studies.change_table(ok, results),
     ]
-    figures = ranking_plots.plots_of(board) if board.is_contest else []
     figures += transfer.model_plots(ok)
-    if not (figures and ok.rate.nunique() == 1 and groups(ok, PANEL).ngroups > _MANY_PANELS):
-        figures += comparisons.curves_of(ok, results.frame)
-    figures += [*guarantees.ceiling_plots(ok, results.frame), *guarantees.certified_plots(ok)]
+    if not (
+        figures and ok.rate.nunique() < _CURVE_RATES and groups(ok, PANEL).ngroups > _MANY_PANELS
+    ):
+        figures += comparisons.curves_of(ok, everything)
+    figures += guarantees.ceiling_plots(ok, everything)
+    figures += guarantees.certified_plots(ok, everything)
     section = Section(name, list(filter(None, tables)), figures)
     if not any(table.essential for table in section.tables):
         section.summaries = comparisons.summary_tables(trials)
     return section
+
+
+def _rankings(board: Leaderboard, everything: pd.DataFrame) -> tuple[list[ReportTable], list[Plot]]:
+    """The leaderboard at the highest rate and, under an adaptive attack, at each other rate."""
+    styles = styles_of(everything, "defense")
+    tables: list[ReportTable] = []
+    figures: list[Plot] = []
+    for each in *(board.at_lower_rates if board.frame.adaptive.any() else []), board:
+        suffix = "" if each is board else f"-at-{100 * each.rate:g}"
+        found = [*(ranking_tables.tables_of(each) if each.is_contest else [])]
+        found += filter(None, [paired.pairs_table(each)])
+        drawn = ranking_plots.plots_of(each, styles) if each.is_contest else []
+        tables += [replace(table, slug=table.slug + suffix) for table in found]
+        figures += [replace(plot, slug=plot.slug + suffix.replace(".", "_")) for plot in drawn]
+    return tables, figures
 
 
 def _name_files(sections: list[Section]) -> None:

@@ -26,19 +26,26 @@ from robustreg.report.frames import (
     unfinished,
 )
 from robustreg.report.leaderboard import Leaderboard
-from robustreg.report.standings import INTERVAL, Standing, interval
-from robustreg.report.table import counted, listed, number, percent, rate_text, times
+from robustreg.report.paired import Pair, worst_errors
+from robustreg.report.ranking_tables import CLEAR_HARM
+from robustreg.report.standings import Standing, ThreatModel, interval
+from robustreg.report.table import counted, listed, percent, rate_text, times
+
+_FAR_WORSE = 2.0  # an MSE this many times another's is no matter of the split
 
 
 class Topic(IntEnum):
-    """In the order in which a report gives them."""
+    """In the order in which a report gives them, which is by how much they matter."""
 
-    HARM = auto()
+    BROKEN = auto()
+    NO_RATE = auto()
     DEFENSE = auto()
+    CLAIMS = auto()
+    HARM = auto()
+    SOURCES = auto()
     QUESTIONS = auto()
     TRUSTED = auto()
     SINGULAR = auto()
-    CLAIMS = auto()
     OTHER_MODEL = auto()
     OTHER_ROWS = auto()
     CEILING = auto()
@@ -47,20 +54,29 @@ class Topic(IntEnum):
 
 @dataclass(frozen=True)
 class Finding:
-    """Of several on one topic, a report leads with the one that has most ``evidence``."""
+    """One result in words. ``adaptive`` says that it comes from an attack that knew the defense."""
 
     topic: Topic
     text: str
-    evidence: int
+    evidence: float
+    adaptive: bool = False
+
+    @property
+    def order(self) -> tuple[Topic, bool, float]:
+        """Of several on one topic, the harder test leads, and then the one with more evidence."""
+        return self.topic, not self.adaptive, -self.evidence
 
 
-def findings_of(board: Leaderboard, everything: pd.DataFrame) -> list[Finding]:
+def findings_of(
+    board: Leaderboard, others: list[Leaderboard], everything: pd.DataFrame
+) -> list[Finding]:
+    """``others`` are the suite's other experiments, which may contradict this one."""
     ok = succeeded(board.frame)
     bare = top_rate(poisoned(undefended(ok)))
-    lost = " Some trials are missing." * bool(len(unfinished(undefended(board.frame))))
+    lower = board.at_lower_rates if ok.adaptive.any() else []
     return [
-        *_harm(regular(bare), lost),
-        *_protection(board),
+        *_harm(regular(bare), is_partial=len(unfinished(undefended(board.frame))) > 0),
+        *(finding for each in (board, *reversed(lower)) for finding in _protection(each, others)),
         *_singular(bare),
         *_other_model(ok),
         *_other_rows(ok, everything),
@@ -87,16 +103,23 @@ def _extremes(ratios: pd.Series) -> str:
     return f": from {low} to {high}"
 
 
-def _harm(frame: pd.DataFrame, lost: str) -> Iterator[Finding]:
+def _typically(count: int) -> str:
+    """The word that marks a figure as a mean over several data sets."""
+    return "typically " if count > 1 else ""
+
+
+def _harm(frame: pd.DataFrame, is_partial: bool) -> Iterator[Finding]:
     attack, ratios = _strongest(frame)
     if len(ratios):
-        count = frame.attack.nunique()
+        if (count := frame.attack.nunique()) > 1:
+            attack += f", the strongest of {count} attacks,"
         text = (
-            f"Undefended, {rate_text(frame.rate.max())} poison from {attack}"
-            f"{f', the strongest of {count} attacks,' * (count > 1)} "
-            f"{'typically ' * (len(ratios) > 1)}leaves {times(geomean(ratios))} the clean test "
-            f"error{_extremes(ratios)}.{lost}"
+            f"With no defense, {rate_text(frame.rate.max())} poison from {attack} "
+            f"{_typically(len(ratios))}raises the test MSE to {times(geomean(ratios))} its clean "
+            f"value{_extremes(ratios)}."
         )
+        if is_partial:
+            text += " Some trials are missing."
         yield Finding(Topic.HARM, text, len(ratios) * count)
 
 
@@ -106,62 +129,128 @@ def _singular(frame: pd.DataFrame) -> Iterator[Finding]:
     if len(ratios):
         text = (
             f"{listed(distinct(apart.model))} is singular on {listed(distinct(apart.dataset))}: "
-            "the rows leave some coefficients free, for poison to set."
+            "the clean rows do not determine all its coefficients, so poison can set them freely."
         )
         if len(apart) < len(frame):
-            text += f" {attack} takes it up to {times(ratios.max())}, so no mean here includes it."
+            text += (
+                f" {attack} raises its test MSE to up to {times(ratios.max())} the clean value, "
+                "so no mean here includes it."
+            )
         yield Finding(Topic.SINGULAR, text, len(ratios))
 
 
-def _protection(board: Leaderboard) -> Iterator[Finding]:
+def _protection(board: Leaderboard, others: list[Leaderboard]) -> Iterator[Finding]:
     proper = defenses_of(board.frame)
     for threat, everyone in board.rankings.items():
         if not (entered := [each for each in everyone if each.defense in proper]):
             continue
-        aids = [f"{threat.trusted} trusted rows"] * bool(threat.trusted)
-        aids += [counted(threat.questions, "question")] * bool(threat.questions)
-        start = f"With {listed([f'{rate_text(board.rate)} poison', *aids])},"
-        if ranked := [each for each in entered if each.complete]:
-            text = f"{start} {_best(ranked)}{_worse_than_nothing(ranked, everyone)}"
-            if len(ranked) < len(entered) or board.rate < board.frame.rate.max():
-                text += " The ranking is partial."
-        else:
-            text = f"{start} no defense has all its trials, so none is ranked."
-        topic = Topic.TRUSTED if threat.trusted else Topic.DEFENSE
+        trials = board.frame[board.frame.defense.isin([each.defense for each in entered])]
+        is_untold = bool(trials.assumed_rate.isna().all())
+        given = [f"{rate_text(board.rate)} poison", *threat.aids]
+        start = f"With {listed([*given, 'no rate stated'] if is_untold else given)},"
+        topic = _topic(threat, is_untold)
+        if not (ranked := [each for each in entered if each.complete]):
+            yield Finding(topic, f"{start} no defense has all its trials, so none is ranked.", 0)
+            continue
+        sentences = [f"{start} {_best(ranked)}", _own_harm(ranked[0]), _runner_up(ranked)]
+        sentences.append(_worse_than_nothing(ranked, everyone))
+        if len(ranked) < len(entered) or board.rate < board.frame.rate.max():
+            sentences.append("The ranking is partial.")
+        if broken := max(_broken(ranked[0], threat, others), key=_evidence, default=None):
+            sentences.append(broken.text)
+            yield broken
         evidence = sum(len(each.panels) for each in ranked) + threat.questions
-        yield Finding(Topic.QUESTIONS if threat.questions else topic, text, evidence)
+        yield Finding(topic, " ".join(filter(None, sentences)), evidence, ranked[0].met_adaptive)
+
+
+def _evidence(finding: Finding) -> float:
+    return finding.evidence
+
+
+def _topic(threat: ThreatModel, is_untold: bool) -> Topic:
+    if threat.questions:
+        return Topic.QUESTIONS
+    if threat.sources:
+        return Topic.SOURCES
+    if threat.trusted:
+        return Topic.TRUSTED
+    return Topic.NO_RATE if is_untold else Topic.DEFENSE
+
+
+def _broken(best: Standing, threat: ThreatModel, others: list[Leaderboard]) -> Iterator[Finding]:
+    """Where another experiment does far more harm to this one's best defense, with no more rows."""
+    own, rate = best.panels.set_index(PANEL).ratio, best.trials.rate.max()
+    boards = (board for other in others for board in (*other.at_lower_rates, other))
+    for board in (board for board in boards if board.rate <= rate):
+        for same in (s for s in board.rankings.get(threat, []) if s.defense == best.defense):
+            there = same.panels.set_index(PANEL).ratio
+            factors = (there / own).dropna()
+            if factors.empty and same.met_adaptive and not best.met_adaptive:
+                factors = there / own.max()  # on other data, only a harder attack is a reason
+            if factors.empty or geomean(factors) < _FAR_WORSE:
+                continue
+            panel = there[factors.index].idxmax()
+            attack = same.panels.set_index(PANEL).attack[panel]
+            if same.trials[same.trials.attack == attack].adaptive.any():
+                attack += ", an attack that knows the defense,"
+            here, elsewhere = (each.trials.experiment.iloc[0] for each in (best, same))
+            text = (
+                f"{best.defense} can be broken: in the experiment '{elsewhere}', "
+                f"{rate_text(board.rate)} poison from {attack} raises its test MSE to "
+                f"{times(there[panel])} the clean value ({', '.join(panel)}). The attacks of the "
+                f"experiment '{here}' {_typically(len(own))}reach only "
+                f"{times(best.typical)}."
+            )
+            yield Finding(Topic.BROKEN, text, there[panel], same.met_adaptive)
 
 
 def _best(ranked: list[Standing]) -> str:
     best, worst = ranked[0], ranked[0].worst
-    several, attacks = len(best.panels) > 1, poisoned(best.trials).attack.nunique()
-    text = f"{best.defense} holds best. It" if len(ranked) > 1 else best.defense
+    attacks = poisoned(best.trials).attack.nunique()
+    foe = f"the worst of {attacks} attacks" if attacks > 1 else worst.attack
+    if not best.met_adaptive:
+        foe += ", none of which knows it" if attacks > 1 else ", which does not know it"
+    text = f"{best.defense} holds best. Its" if len(ranked) > 1 else f"{best.defense}'s"
     text += (
-        f" {'typically ' * several}leaves {times(best.typical)} the clean test error under "
-        f"{'the worst attack tried' if attacks > 1 else worst.attack}"
+        f" test MSE is {_typically(len(best.panels))}{times(best.typical)} the clean value under "
+        f"{foe}"
     )
-    if several:
+    if len(best.panels) > 1:
         text += f", and at most {times(worst.ratio)} ({worst.dataset}, {worst.model})"
-    if not np.isnan(best.price):
-        text += f", at a price of {times(best.price)} with no poison"
-    if len(ranked) == 1:
-        return f"{text}."
-    second = ranked[1]
-    text += f". Next is {second.defense}, at {times(second.typical)}"
-    # Both met the same data sets, so their ratio is known better than their own intervals suggest.
-    low, high = interval(second.by_dataset / best.by_dataset)
-    if low <= 1:
-        return f"{text}: too close to tell apart on these data sets."
-    if low > 1:
-        return f"{text}: {number(low)} to {number(high)} times as much ({INTERVAL})."
+    if not np.isnan(best.cost):
+        text += f". Its cost on clean data is {times(best.cost)}"
     return f"{text}."
+
+
+def _own_harm(best: Standing) -> str:
+    if best.own_harm.empty or (most := best.own_harm.iloc[0]).ratio <= CLEAR_HARM:
+        return ""
+    return (
+        f"It can also do harm: on {most.dataset}, under the attack {most.attack}, its MSE is "
+        f"{times(most.ratio)} that of no defense."
+    )
+
+
+def _runner_up(ranked: list[Standing]) -> str:
+    if len(ranked) < 2:
+        return ""
+    best, second = ranked[:2]
+    text = f"Next is {second.defense}, at {times(second.typical)}"
+    # Both met the same rows, so their ratio is known better than their own intervals suggest.
+    pair = Pair.of(best.defense, second.defense, worst_errors([best, second]))
+    _, high = interval(pair.ratios)
+    if np.isnan(high):
+        return f"{text}."
+    text += f": {best.defense} wins on {pair.wins} of {counted(len(pair.ratios), pair.case)}"
+    return f"{text}." if high < 1 else f"{text}, which could be chance."
 
 
 def _worse_than_nothing(ranked: list[Standing], everyone: list[Standing]) -> str:
     for bare in everyone:
         if bare.complete and bare.trials.defense_name.iloc[0] == UNDEFENDED:
-            worse = [each.defense for each in reversed(ranked) if each.typical > bare.typical]
-            return f" Worse than no defense: {listed(worse)}." * bool(worse)
+            worse = [each for each in reversed(ranked) if each.typical > bare.typical]
+            if names := [f"{each.defense} ({times(each.typical)})" for each in worse]:
+                return f"Worse than no defense ({times(bare.typical)}): {listed(names)}."
     return ""
 
 
@@ -170,9 +259,10 @@ def _other_model(frame: pd.DataFrame) -> Iterator[Finding]:
     own = [ratio for (made_for, fitted), ratio in cells.items() if made_for == fitted]
     others = [ratio for (made_for, fitted), ratio in cells.items() if made_for != fitted]
     if others:
-        text = f"Poison made for another model typically leaves {times(geomean(others))}"
-        text += " the clean test error"
-        text += f", and poison made for the fitted one {times(geomean(own))}." if own else "."
+        text = "Poison made for another model typically raises the test MSE to "
+        text += f"{times(geomean(others))} its clean value."
+        if own:
+            text += f" Poison made for the fitted model raises it to {times(geomean(own))}."
         yield Finding(Topic.OTHER_MODEL, text, len(cells))
 
 
@@ -181,8 +271,8 @@ def _other_rows(frame: pd.DataFrame, everything: pd.DataFrame) -> Iterator[Findi
         typical = ratios.groupby("attack", sort=False).agg(geomean)
         parts = [f"{times(ratio)} for {attack}" for attack, ratio in typical.items()]
         text = (
-            "Made without the training rows, poison leaves this multiple of the error that it "
-            f"would with them: {listed(parts)}."
+            "An attacker who does not know the training rows reaches this multiple of the test "
+            f"MSE of one who does: {listed(parts)}."
         )
         yield Finding(Topic.OTHER_ROWS, text, len(ratios))
 
@@ -191,9 +281,9 @@ def _ceiling(frame: pd.DataFrame) -> Iterator[Finding]:
     gaps = top_rate(guarantees.ceiling_gaps(frame))
     if len(finite := gaps[np.isfinite(gaps.gap)].set_index(PANEL).gap):
         text = (
-            f"At {rate_text(gaps.rate.max())}, the ceiling that no poison can pass is "
-            f"{'typically ' * (len(finite) > 1)}{times(geomean(finite))} the best attack's "
-            f"validation error{_extremes(finite)}."
+            f"With {rate_text(gaps.rate.max())} poison and no defense, the proved upper limit on "
+            f"the validation MSE is {_typically(len(finite))}{times(geomean(finite))} what the "
+            f"strongest attack reached{_extremes(finite)}."
         )
         yield Finding(Topic.CEILING, text, len(finite) * frame.rate.nunique())
 
@@ -206,8 +296,9 @@ def _certified(frame: pd.DataFrame) -> Iterator[Finding]:
         ends = distinct([*shown.index[:1], *shown.index[-1:]])
         parts = [f"{percent(shown[rate])} at {rate_text(rate)} poison" for rate in ends]
         text = (
-            f"{defense} certifies {'on average ' * (len(own) > 1)}this share of predictions to "
-            f"within {CERTIFIED_TOLERANCE:.0%} of the response's range: {listed(parts) or 'none'}."
+            f"{defense} proves that this share of its predictions errs by at most "
+            f"{CERTIFIED_TOLERANCE:.0%} of the response's range, whatever the poison: "
+            f"{listed(parts) or 'none'}."
         )
         yield Finding(Topic.CERTIFIED, text, len(own))
 

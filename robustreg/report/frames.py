@@ -62,6 +62,15 @@ def undefended(frame: pd.DataFrame) -> pd.DataFrame:
     return rows[rows.defense.isin(distinct(rows.defense)[:1])]
 
 
+def with_undefended(frame: pd.DataFrame) -> pd.DataFrame:
+    """With ``undefended_mse`` filled in wherever the plain model was fitted to the same rows."""
+    same = [*PANEL, "attack", "rate", "run"]
+    plain = undefended(frame[~frame.adaptive]).drop_duplicates(same)
+    shared = frame[same].merge(plain[[*same, "mse"]], "left", same).mse.to_numpy()
+    known = frame.undefended_mse.fillna(pd.Series(shared, frame.index))
+    return frame.assign(undefended_mse=known.mask(frame.n_poison.fillna(1) == 0, frame.clean_mse))
+
+
 def poisoned(frame: pd.DataFrame) -> pd.DataFrame:
     return frame[frame.n_poison.fillna(0) > 0]
 

@@ -8,7 +8,7 @@ import pandas as pd
 from robustreg.guarantees import CERTIFIED_TOLERANCE
 from robustreg.report.comparisons import RUNS_CAPTION, pages
 from robustreg.report.frames import PANEL, UNDEFENDED, geomean, groups, poisoned
-from robustreg.report.plots import Curves, Line, Lines, Plot, styles_of
+from robustreg.report.plots import Curves, Line, Lines, Plot, Style, shape_at, styles_of
 from robustreg.report.table import Cell, ReportTable, number_cell, percent, rate_text, times, words
 
 _MOST_NAMED = 6  # more lines than these cannot be told apart by a legend
@@ -54,8 +54,9 @@ def ceiling_table(frame: pd.DataFrame) -> ReportTable | None:
             [Cell("geometric mean"), Cell(""), *(number_cell(geomean(m), times) for m in means)]
         )
     caption = (
-        "Undefended validation MSE over clean validation MSE: what the best attack reached, and "
-        "what no poison can exceed. The gap is the second over the first."
+        "The validation MSE with no defense, divided by its clean value: what the best attack "
+        "reached, and the ceiling, which no poison can exceed. Each run has its own ceiling, and "
+        "the figures are means over runs. The gap is the ceiling divided by the best attack."
     )
     title = f"Ceiling at {rate_text(gaps.rate.max())} poison"
     header = [*PANEL, "best attack", "ceiling", "gap"]
@@ -99,22 +100,27 @@ def certified_table(frame: pd.DataFrame) -> ReportTable | None:
     )
 
 
-def certified_plots(frame: pd.DataFrame) -> list[Plot]:
+def certified_plots(frame: pd.DataFrame, everything: pd.DataFrame) -> list[Plot]:
     if (shares := certified_shares(frame)).empty:
         return []
 
-    def line(label: str, values: pd.Series) -> Line:
-        return Line(label, list(values.dropna().index), list(values.dropna()))
+    def line(label: str, values: pd.Series, style: Style | None = None) -> Line:
+        return Line(label, list(values.dropna().index), list(values.dropna()), style=style)
 
-    caption = _CERTIFIED
+    caption, styles = _CERTIFIED, styles_of(everything, "defense")
     if len(shares) <= _MOST_NAMED:
         keys = shares.index.to_frame()
         names = keys[[key for key in keys if keys[key].nunique() > 1] or ["dataset"]]
-        lines = [line(", ".join(names.loc[key]), row) for key, row in shares.iterrows()]
+        lines = [
+            line(", ".join(names.loc[key]), row, styles[key[0]] | shape_at(place))
+            for place, (key, row) in enumerate(shares.iterrows())
+        ]
     else:
         means = shares.groupby(level=0, sort=False).mean()
         lines = [line("", row) for _, row in shares.iterrows()]
-        lines += [line(f"{defense}, mean", row) for defense, row in means.iterrows()]
+        lines += [
+            line(f"{defense}, mean", row, styles[defense]) for defense, row in means.iterrows()
+        ]
         caption += " Each faint line is one data set."
     axes = "poisoned share of the training rows", "certified share of predictions"
     return [Lines("certified", "Certified share against poison", caption, *axes, lines, True)]

@@ -1,6 +1,7 @@
 """The defenses of an experiment, ranked in each threat model, and what the ranking lacks."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import pandas as pd
 
@@ -10,6 +11,7 @@ from robustreg.report.frames import (
     distinct,
     regular,
     unfinished,
+    with_undefended,
 )
 from robustreg.report.standings import (
     Standing,
@@ -22,7 +24,8 @@ from robustreg.report.table import (
     rate_text,
 )
 
-RATIO = "test MSE over clean MSE"
+RATIO = "the test MSE divided by that of the model fitted to clean rows"
+COST = "cost on clean data"
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +38,16 @@ class Leaderboard:
 
     @classmethod
     def of(cls, frame: pd.DataFrame) -> "Leaderboard":
+        frame = with_undefended(frame)
         rate = ranked_rate(pooled := regular(frame))
         return cls(frame, rate, rankings(pooled, rate))
+
+    @cached_property
+    def at_lower_rates(self) -> list["Leaderboard"]:
+        """A board for each of the other rates, the lowest first."""
+        lower = self.frame[(self.frame.rate > 0) & (self.frame.rate < self.rate)]
+        boards = (Leaderboard.of(trials) for _, trials in lower.groupby("rate"))
+        return [board for board in boards if board.rankings]
 
     @property
     def is_contest(self) -> bool:
@@ -56,7 +67,8 @@ class Leaderboard:
 
     @property
     def title(self) -> str:
-        return f"Leaderboard at {rate_text(self.rate)} poison" + " (partial)" * self.is_partial
+        title = f"Leaderboard at {rate_text(self.rate)} poison"
+        return f"{title} (partial)" if self.is_partial else title
 
     def shortfall(self) -> str:
         """What a partial ranking lacks."""
@@ -68,9 +80,9 @@ class Leaderboard:
             lost = unfinished(lacking)
             attacks = distinct((lost if len(lost) else lacking[lacking.status != "ok"]).attack)
             who = "Every defense" if len(partial) == len(self.everyone) else listed(partial)
+            which = f"trials of {listed(attacks)}" if attacks else "trials"
             sentences.append(
-                f"{who} missed trials{f' of {listed(attacks)}' * bool(attacks)}. Those may be the "
-                "worst, so such a defense has no rank."
+                f"{who} missed {which}. Those may be the worst, so such a defense has no rank."
             )
         return " ".join(sentences)
 
@@ -81,6 +93,22 @@ class Leaderboard:
         )
         order = distinct(zip(self.frame.dataset, self.frame.model, strict=True))
         return ratios.loc[[panel for panel in order if panel in ratios.index]]
+
+
+def rates_told(entrants: list[Standing]) -> str:
+    """A sentence on what the defenses knew of the rate."""
+    told: dict[str, list[str]] = {}
+    for each in entrants:
+        if len(defenses_of(each.trials)):
+            first = each.trials.iloc[0]
+            what = "no rate" if pd.isna(first.assumed_rate) else rate_text(first.assumed_rate)
+            what = "the true rate" if first.assumed_rate == first.rate else what
+            told.setdefault(what, []).append(each.defense)
+    if not told:
+        return ""
+    *exceptions, usual = sorted(told, key=lambda what: len(told[what]))
+    others = " and ".join(f"{listed(told[what])} (told {what})" for what in exceptions)
+    return f"The defenses were told {usual}" + (f", except {others}." if others else ".")
 
 
 def panel_names(panels: list[tuple[str, str]]) -> list[str]:

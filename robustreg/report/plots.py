@@ -9,7 +9,8 @@ from robustreg.report.frames import UNDEFENDED, distinct
 
 # Okabe and Ito's colours, then some of Tol's. Markers and dashes tell lines apart without them.
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
-_COLOURS += ["#882255", "#999933", "#332288", "#777777"]
+_COLOURS += ["#882255", "#999933", "#332288", "#777777", "#44AA99", "#AA4499", "#117733", "#CC6677"]
+_COLOURS += ["#663300", "#6699CC"]
 _MARKERS, _DASHES = "os^DvP<X>hp", ("-", "--", "-.")
 Style = dict[str, str]
 Interval = tuple[float, float]
@@ -66,12 +67,16 @@ class Scatter(Plot):
 
 @dataclass(frozen=True)
 class Line:
-    """A line with no label is drawn faintly, behind the others."""
+    """A line with no label is drawn faintly, behind the others.
+
+    A line that stands for a defense has that defense's ``style``. Others get one by their place.
+    """
 
     label: str
     x: list[float]
     y: list[float]
     intervals: Sequence[Interval] = ()
+    style: Style | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,9 +102,21 @@ def style_at(place: int) -> Style:
     }
 
 
+def shape_at(place: int) -> Style:
+    """Tells apart several lines of one colour."""
+    return {"marker": _MARKERS[place % len(_MARKERS)], "linestyle": _DASHES[place % len(_DASHES)]}
+
+
 def styles_of(frame: pd.DataFrame, kind: str) -> dict[str, Style]:
-    idle = distinct(frame[frame[f"{kind}_name"] == UNDEFENDED][kind])[:1]
-    others = [label for label in distinct(frame[kind]) if label not in idle]
-    return {label: {"color": "black", "marker": "x", "linestyle": "-"} for label in idle} | {
-        label: style_at(place) for place, label in enumerate(others)
-    }
+    """By the label of each attack or defense. Pass the trials of the whole suite."""
+    idle = distinct(frame[frame[f"{kind}_name"] == UNDEFENDED][kind])
+    return styles_for(distinct(frame[kind]), next(iter(idle), None))
+
+
+def styles_for(labels: list[str], baseline: str | None) -> dict[str, Style]:
+    """The ``baseline`` is black, and the other labels take the colours in turn."""
+    others = [label for label in labels if label != baseline]
+    styles = {label: style_at(place) for place, label in enumerate(others)}
+    if baseline is not None:
+        styles[baseline] = {"color": "black", "marker": "x", "linestyle": "-"}
+    return styles

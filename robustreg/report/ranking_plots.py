@@ -8,8 +8,8 @@ import pandas as pd
 from robustreg.report.frames import (
     geomean,
 )
-from robustreg.report.leaderboard import RATIO, Leaderboard
-from robustreg.report.plots import HeatMap, Line, Lines, Plot, Point, Scatter, styles_of
+from robustreg.report.leaderboard import COST, RATIO, Leaderboard
+from robustreg.report.plots import HeatMap, Line, Lines, Plot, Point, Scatter, Style
 from robustreg.report.standings import (
     INTERVAL,
     Standing,
@@ -19,8 +19,8 @@ from robustreg.report.table import (
 )
 
 
-def plots_of(board: Leaderboard) -> list[Plot]:
-    found = [_price_plot(board), _heat_map(board), _questions_plot(board)]
+def plots_of(board: Leaderboard, styles: dict[str, Style]) -> list[Plot]:
+    found = [_cost_plot(board, styles), _heat_map(board), _questions_plot(board, styles)]
     return [plot for plot in found if plot]
 
 
@@ -38,47 +38,50 @@ def _heat_map(board: Leaderboard) -> Plot | None:
     values = pd.concat(blocks, axis=1)
     means = values.agg(geomean).to_frame("geometric mean").T
     caption = f"The worst case on each data set: {RATIO}."
+    if len(sizes) > 1:
+        caption += f" Lines separate the {parted}."
     return HeatMap(
         "leaderboard-heat-map",
         f"{board.title}: each data set",
-        caption + f" Lines part the {parted}." * (len(sizes) > 1),
+        caption,
         pd.concat([values, means]),
         row_breaks=[len(values)],
         column_breaks=list(np.cumsum(sizes)[:-1]),
     )
 
 
-def _price_plot(board: Leaderboard) -> Plot | None:
-    styles = styles_of(board.frame, "defense")
+def _cost_plot(board: Leaderboard, styles: dict[str, Style]) -> Plot | None:
     points = [
-        Point(each.name, each.price, each.typical, each.interval, styles[each.defense])
+        Point(each.name, each.cost, each.typical, each.interval, styles[each.defense])
         for each in next(iter(board.rankings.values()))
-        if each.price > 0 and each.typical > 0
+        if each.cost > 0 and each.typical > 0
     ]
     if len(points) < 2:
         return None
     caption = (
-        f"Both axes are {RATIO}, so lower left is better. Bars are {INTERVAL}s over the "
+        f"Both axes are {RATIO}, so the lower left is best. Bars are {INTERVAL}s over the "
         "data sets, where there are several."
     )
-    axes = "price with no poison", f"worst case at {rate_text(board.rate)} poison"
-    return Scatter("leaderboard-price", "Price against worst case", caption, *axes, points)
+    axes = COST, f"worst case at {rate_text(board.rate)} poison"
+    title = f"Cost on clean data and worst case at {rate_text(board.rate)} poison"
+    return Scatter("leaderboard-price", title, caption, *axes, points)
 
 
-def _questions_plot(board: Leaderboard) -> Plot | None:
+def _questions_plot(board: Leaderboard, styles: dict[str, Style]) -> Plot | None:
     """A line joins the entries that differ only in their number of questions."""
     series: dict[tuple[object, ...], list[tuple[int, Standing]]] = {}
     for threat, ranked in board.rankings.items():
         for each in (each for each in ranked if each.complete):
             first = each.trials.iloc[0]
-            same = first.defense_name, first.defense_params, first.assumed_rate, first["clip"]
-            series.setdefault((*same, threat.trusted), []).append((threat.questions, each))
+            same = _described(first), first["clip"]
+            series.setdefault(same, []).append((threat.questions, each))
     lines = [
         Line(
             _described(steps[0][1].trials.iloc[0]),
             [questions for questions, _ in steps],
             [each.typical for _, each in steps],
             [each.interval for _, each in steps],
+            styles[steps[0][1].defense],
         )
         for steps in series.values()
         if steps[-1][0] > 0
@@ -93,6 +96,12 @@ def _questions_plot(board: Leaderboard) -> Plot | None:
 def _described(trial: pd.Series) -> str:
     """A defense by all but its label, which may hold its number of questions."""
     parts = [f"{key} = {value}" for key, value in json.loads(trial.defense_params or "{}").items()]
-    parts += [f"told {rate_text(trial.assumed_rate)}"] * bool(trial.assumed_rate != trial.rate)
-    parts += [f"{trial.n_trusted} trusted"] * bool(trial.n_trusted)
+    if pd.isna(trial.assumed_rate):
+        parts.append("told no rate")
+    elif trial.assumed_rate != trial.rate:
+        parts.append(f"told {rate_text(trial.assumed_rate)}")
+    if trial.n_trusted:
+        parts.append(f"{trial.n_trusted} trusted")
+    if trial.sources:
+        parts.append("with sources")
     return ", ".join([trial.defense_name, *parts])

@@ -1,6 +1,7 @@
-"""How each defense stands: its worst case over all attacks, and its price with no poison."""
+"""Each defense's worst case over all attacks, its cost, and the harm that it does."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,26 +19,40 @@ from robustreg.report.frames import (
     succeeded,
     worst_case,
 )
+from robustreg.report.table import counted
 
 CONFIDENCE = 0.95
 INTERVAL = f"{CONFIDENCE:.0%} interval"
+_AIDS = ["sources", "n_trusted", "questions"]
 _TRIAL = [*PANEL, "attack", "run"]
 
 
 class ThreatModel(NamedTuple):
-    """What a defender has beside the rows. More of either is an easier game, ranked apart."""
+    """What a defender has beside the rows. Each aid makes an easier task, ranked apart."""
 
+    sources: str
     trusted: int
     questions: int
+
+    @property
+    def aids(self) -> list[str]:
+        """In words, to follow "with"."""
+        words = (
+            f"each row's source ({self.sources})",
+            counted(self.trusted, "trusted row"),
+            counted(self.questions, "question"),
+        )
+        return [text for text, given in zip(words, self, strict=True) if given]
 
 
 @dataclass(frozen=True, eq=False)
 class Standing:
     """One defense at one rate.
 
-    ``trials`` are those that succeeded. ``panels`` has the worst ``ratio`` of each panel, and the
-    ``attack`` of its worst run. ``clean`` has each panel's ``price`` and ``flagged`` share with no
-    poison. A standing that is not ``complete`` lacks trials, which may be its worst.
+    A panel is one data set and one model. ``trials`` are those that succeeded. ``panels`` has the
+    worst ``ratio`` of each panel, and the ``attack`` of its worst run. ``clean`` has each panel's
+    ``cost`` and ``flagged`` share with no poison. A standing that is not ``complete`` lacks
+    trials, which may be its worst.
     """
 
     defense: str
@@ -48,7 +63,7 @@ class Standing:
 
     @property
     def name(self) -> str:
-        return self.defense + " (partial)" * (not self.complete)
+        return self.defense if self.complete else f"{self.defense} (partial)"
 
     @property
     def typical(self) -> float:
@@ -69,8 +84,26 @@ class Standing:
         return self.panels.loc[self.panels.ratio.idxmax()]
 
     @property
-    def price(self) -> float:
-        return geomean(self.clean.price)
+    def cost(self) -> float:
+        return geomean(self.clean.cost)
+
+    @property
+    def met_adaptive(self) -> bool:
+        return bool(poisoned(self.trials).adaptive.any())
+
+    @property
+    def blind(self) -> float:
+        """The typical worst case under those attacks alone that do not know the defense."""
+        trials = poisoned(self.trials[~self.trials.adaptive]).dropna(subset="mse_ratio")
+        return geomean(groups(worst_case(trials), PANEL).mse_ratio.mean())
+
+    @cached_property
+    def own_harm(self) -> pd.DataFrame:
+        """By panel, the highest ``ratio`` to no defense on the same rows, and under what attack."""
+        trials = self.trials[self.trials.undefended_mse > 0]
+        means = groups(trials, [*PANEL, "attack"])[["mse", "undefended_mse"]].mean()
+        ratios = (means.mse / means.undefended_mse).rename("ratio").reset_index()
+        return ratios.sort_values("ratio", ascending=False, kind="stable").drop_duplicates(PANEL)
 
 
 def interval(ratios: pd.Series) -> tuple[float, float]:
@@ -101,7 +134,7 @@ def standings(frame: pd.DataFrame, rate: float | None = None) -> list[Standing]:
         ratio=("mse_ratio", "mean"), attack=("attack", "last")
     )
     clean = groups(ok[ok.n_poison == 0], ["defense", *PANEL]).agg(
-        price=("mse_ratio", "mean"), flagged=("rejected_share", "mean")
+        cost=("mse_ratio", "mean"), flagged=("rejected_share", "mean")
     )
     found = []
     for defense in distinct(frame.defense):
@@ -117,7 +150,7 @@ def standings(frame: pd.DataFrame, rate: float | None = None) -> list[Standing]:
 def rankings(frame: pd.DataFrame, rate: float) -> dict[ThreatModel, list[Standing]]:
     """The standings in each threat model, the hardest first."""
     found = {
-        ThreatModel(*map(int, aids)): standings(trials, rate)
-        for aids, trials in frame.groupby(["n_trusted", "questions"])
+        ThreatModel(sources, int(trusted), int(questions)): standings(trials, rate)
+        for (sources, trusted, questions), trials in frame.groupby(_AIDS)
     }
     return {threat: ranked for threat, ranked in found.items() if ranked}

@@ -23,7 +23,7 @@ class Cell:
 
     @property
     def marked(self) -> str:
-        return self.text + BEST * self.best
+        return self.text + BEST if self.best else self.text
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,7 @@ def percent(share: float, decimals: int = 0) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def listed(names: Sequence[str]) -> str:

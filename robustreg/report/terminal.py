@@ -29,21 +29,32 @@ def show_contents(
 ) -> None:
     """``hidden`` says what the rows are that a terminal leaves out of a long table."""
     console, captions = make_console(), {""}
+    if report.command:
+        _show_findings(console, report)
+        console.print()
     for section, table in _chosen(report.sections, console.width):
-        title, caption = f"{section.title}: {table.title}", table.caption
-        _show_table(
-            console,
-            replace(table, title=title, caption=caption * (caption not in captions)),
-            hidden,
-        )
-        captions.add(caption)
-    if report.findings:
-        console.print("Findings", style="bold")
-    for finding in report.findings:
-        console.print(printable(f"- {finding}"))
+        title = table.title if report.command else f"{section.title}: {table.title}"
+        caption = "" if table.caption in captions else table.caption
+        _show_table(console, replace(table, title=title, caption=caption), hidden)
+        captions.add(table.caption)
+    if not report.command:
+        _show_findings(console, report)
     for warning in report.warnings:
         console.print(printable(f"Warning: {warning}"), style="yellow")
     console.print(printable(f"{report.tally} {ending}".strip()))
+
+
+def show_table(table: ReportTable) -> None:
+    _show_table(make_console(), table, "rows")
+
+
+def _show_findings(console: Console, report: Contents) -> None:
+    if report.findings:
+        console.print("Findings", style="bold")
+    for place, finding in enumerate(report.findings):
+        console.print(printable(f"- {finding}"))
+        if place == 0 and report.command:  # on one line however long, so that it can be pasted
+            console.print(printable(f"\n    {report.command}\n"), style="bold", soft_wrap=True)
 
 
 def _chosen(sections: list[Section], width: int) -> list[tuple[Section, ReportTable]]:
@@ -80,6 +91,8 @@ def _show_table(console: Console, table: ReportTable, hidden: str) -> None:
             title = Text(printable(name))
             grid.add_column(title, justify="right" if numeric else "left", overflow="fold")
         for row in piece.rows:
-            grid.add_row(*(Text(printable(c.marked), style="bold green" * c.best) for c in row))
+            grid.add_row(
+                *(Text(printable(c.marked), style="bold green" if c.best else "") for c in row)
+            )
         console.print(grid)
         console.print()

@@ -72,10 +72,16 @@ def publish(folder: Path, store: Store, files: dict[str, bytes]) -> None:
 
 def redraw(folder: Path, render: Render) -> Results:
     """Write the folder's report again from its stored results."""
+    results = stored_results(folder)
+    with open_store(folder) as store:
+        publish(folder, store, render(results))
+    return results
+
+
+def stored_results(folder: Path) -> Results:
     if (folder / FILE).is_file():
         with open_store(folder) as store:
             if results := store.results():
-                publish(folder, store, render(results))
                 return results
     raise InputError(
         f"{folder} holds no results ({FILE}). Pass the folder that `robustreg suite` wrote."

@@ -85,7 +85,7 @@ def _label(axes: Any, text: str, at: tuple[float, float], style: Any, taken: lis
 def lines(plot: Lines) -> Figure:
     figure, axes = _single(plot)
     named = [line for line in plot.lines if line.label]
-    styles = [style_at(place) for place in range(len(named))]
+    styles = [line.style or style_at(place) for place, line in enumerate(named)]
     for line in plot.lines:
         style: Any = styles[named.index(line)] if line.label else _FAINT
         axes.plot(line.x, line.y, markersize=5, clip_on=False, **style)
