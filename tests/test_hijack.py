@@ -85,7 +85,7 @@ def test_it_keeps_its_budget_of_fits(budget):
 
 
 @pytest.mark.parametrize(
-    ("model", "fits"), [(linear_model.Ridge(), 200), (DecisionTreeRegressor(), 40)]
+    ("model", "fits"), [(linear_model.Ridge(), 220), (DecisionTreeRegressor(), 40)]
 )
 def test_the_default_budget_follows_the_kind_of_model(model, fits):
     made = poison(*TRAIN, "hijack", against="none", **COMMON | {"model": model})

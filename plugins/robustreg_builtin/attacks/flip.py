@@ -8,7 +8,7 @@ from robustreg_builtin.attacks.flipping import far_end
 
 @dataclass(frozen=True)
 class Flip(Attack):
-    """Copies of the rows whose response can move farthest, moved there. Needs no model.
+    """Copies of real rows, with the response moved to the far end of its range.
 
     Müller, Kowatsch and Böttinger 2020, arXiv 2009.07008.
     """

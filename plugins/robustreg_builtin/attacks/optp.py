@@ -9,7 +9,9 @@ from robustreg_builtin.attacks.gradient.continuation import Configuration
 
 @dataclass(frozen=True, kw_only=True)
 class OptP(GradientAttack):
-    """The paper's optimisation attack. Finds the best of its eight configurations.
+    """Rows optimised step by step to harm the undefended model most: the paper's main attack.
+
+    It finds the best of its eight configurations.
 
     Parameters
     ----------

@@ -17,7 +17,9 @@ _MEMORY = 6  # steps that Anderson acceleration mixes; more are nearly collinear
 
 @dataclass(frozen=True)
 class Huber(Defense):
-    """Huber's loss with the model's own penalty; the best of the paper's five thresholds.
+    """Keeps every row, but gives less weight to those that lie far from the fit (Huber's loss).
+
+    It uses the model's own penalty, and the best of the paper's five thresholds.
 
     The scale is estimated along with the fit, as in scikit-learn's ``HuberRegressor``. It rejects
     no rows: its scores are the residuals in units of that scale.

@@ -13,7 +13,7 @@ from robustreg_builtin.attacks.hijack.refine import Refiner
 from robustreg_builtin.attacks.hijack.search import Search
 from robustreg_builtin.attacks.hijack.starts import first_starts, further_starts
 
-LINEAR_BUDGET = 200  # all the starts, and more fits again for the search
+LINEAR_BUDGET = 220  # some 85 starts, and 135 fits for the search
 GENERAL_BUDGET = 40  # a fit of trees or of a network costs about a hundred linear ones
 _START_SHARE = 0.5  # a small budget leaves out blind sets rather than the search
 # The shares of the search at which random settings, then their mutations, end. Refinement follows.
@@ -22,7 +22,7 @@ _RANDOM_END, _MUTATION_END = 0.15, 0.4
 
 @dataclass(frozen=True)
 class Hijack(Attack):
-    """Knows the defense: takes over slices, hides under thresholds, and refines what gets through.
+    """Knows the defense, tries many sets of rows against it, and keeps the most harmful set.
 
     It first tries the attacks that ignore the defense, each exactly as it would be alone, and
     returns nothing with a lower validation MSE than the best of those tried.
@@ -30,7 +30,7 @@ class Hijack(Attack):
     Parameters
     ----------
     budget : int, optional
-        The most times that the defense is fitted. By default 200 for a linear model, and 40 for
+        The most times that the defense is fitted. By default 220 for a linear model, and 40 for
         any other.
     """
 
