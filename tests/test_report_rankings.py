@@ -254,8 +254,12 @@ def test_every_kind_of_figure_is_drawn_with_a_label_as_text():
 
 
 @pytest.mark.parametrize("name", ["leaderboard", "leaderboard-quick"])
-def test_the_shipped_leaderboards_treat_every_built_in_defense_alike(name):
-    defenses = read_suite(name).experiments[0].entries["defense"]
+@pytest.mark.parametrize("part", ["low rates", "high rate"])
+def test_the_shipped_leaderboards_treat_every_built_in_defense_alike(name, part):
+    (experiment,) = (each for each in read_suite(name).experiments if each.name == part)
+    defenses = experiment.entries["defense"]
+    told = {d.keys.assumed_rate for d in defenses if d.label == d.name}
+    assert told == {"unknown" if part == "low rates" else None}
     own = [c for c in default_registry().components() if c.package == "robustreg"]
     assert {d.name for d in defenses} == {c.name for c in own if c.kind == "defense"}
     assert len({d.keys.clip for d in defenses}) == 1
