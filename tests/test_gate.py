@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn.compose import make_column_transformer
+from sklearn.dummy import DummyRegressor
 from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import PredefinedSplit, cross_val_predict
 from sklearn.neighbors import KNeighborsRegressor
@@ -115,6 +116,13 @@ def test_gross_rows_are_named_with_reasons_in_the_users_units():
     assert result.reasons[0].startswith(f"price is {batch.price[0]:g} where")
 
 
+def test_an_absurd_cell_is_suspect_even_if_the_model_ignores_it():
+    batch = homes(20, 5).astype({"area": float})
+    batch.loc[0, ["area", "price"]] = 1e300, HISTORY.price.mean()
+    result = screen(batch, model=DummyRegressor())
+    assert list(result.reasons) == [0] and "area lies far outside" in result.reasons[0]
+
+
 def test_a_batch_that_is_five_per_cent_dearer_is_reported_and_not_blamed():
     batch = homes(100, 6)
     result = screen(batch.assign(price=batch.price * 1.05))
@@ -185,6 +193,14 @@ def test_the_command_writes_verdicts_and_a_record_and_exits_with_3():
     assert record["measured"]["suspect_lines"] == [3, 5, 7, 9, 11, 13]
     digest = hashlib.sha256(Path("batch.csv").read_bytes()).hexdigest()
     assert record["files"]["batch"]["sha256"] == digest and "line 2" in record["not_tested"][-1]
+
+
+def test_the_page_shows_the_batchs_own_dates():
+    HISTORY.assign(sold=pd.date_range("2020-01-01", periods=300)).to_csv("old.csv", index=False)
+    batch = homes(30, 12).assign(sold=pd.date_range("2021-03-01", periods=30))
+    batch.assign(price=batch.price + 200 * (batch.index < 3)).to_csv("new.csv", index=False)
+    cli("screen", "new.csv", "--trusted", "old.csv", "--target", "price", "--report", "page.html")
+    assert "gather where sold is 2021-03-01 to 2021-03-03" in Path("page.html").read_text()
 
 
 def test_the_command_passes_one_honest_row_and_refuses_bad_input():

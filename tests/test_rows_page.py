@@ -61,7 +61,7 @@ def test_defend_writes_a_page_and_a_record_and_fails_above_its_limit():
     assert record["measured"]["suspect_lines"] == [at + 2 for at in WRONG]
     assert (record["passed"], record["thresholds"]) == (False, {"max_suspect": 0.05})
     assert "12 of 150 rows (8.0%) are suspect." in page
-    assert "They gather in &lt;b&gt;Ash&lt;/b&gt;, which has 100%" in page
+    assert "where town is &lt;b&gt;Ash&lt;/b&gt;. That group has 100%" in page
     assert "<b>Ash" not in page and "<img" not in page
     Path("out-report.html").unlink()
     assert defend("--max-suspect", 0.08, "--no-report").exit_code == 0

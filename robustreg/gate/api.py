@@ -15,6 +15,7 @@ from robustreg.gate.result import ScreenResult, Wording
 from robustreg.harness import few_threads, seeded
 from robustreg.inputs import Seed, as_response, as_seed, resolve
 from robustreg.source_labels import SourceLabels
+from robustreg.tables.columns import MISSING_LEVEL
 from robustreg.tables.encoding import Encoding
 from robustreg.tables.explain import Labels
 from robustreg.tables.table import MIN_ROWS
@@ -148,7 +149,7 @@ def _encoded(
     _check_kinds(own, encoding)
     cuts = np.cumsum([len(frame) for frame in frames])[:-1]
     names = [f"x{name}" for name in encoding.names] if is_array else encoding.names
-    names += [f"a gap in {names[at]}" for at in encoding.marked]
+    names += [f"{names[at]}:{MISSING_LEVEL}" for at in encoding.marked]
     return np.split(encoding.encode(together), cuts), names, model
 
 

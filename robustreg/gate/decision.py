@@ -23,7 +23,7 @@ _LEAST_SOURCE = 3  # rows: the test of a lone row covers smaller sources
 _ACCEPTED_SHARE = 0.4  # of the limit on harm: the most excess movement of the rows that stay
 _LEAST_VARIETY = 0.7  # of the trusted rows' share of distinct rows, for a batch to look ordinary
 _FIRST_CUT = 0.02  # the share of a harmful batch that is set aside first; it doubles each time
-_FARTHEST = 1e4  # in trusted ranges: farther values are moved here, or the fits would overflow
+_FARTHEST = 1e4  # in trusted ranges: a farther row is suspect, and is moved here for the fits
 _ROUNDING = 1e-3  # of the cross-validated error: the least noise that a row is judged by
 
 
@@ -35,6 +35,7 @@ class Decision:
     ``expected`` includes a believable ``shift``, and the level of each new category in ``offsets``.
     ``harm`` and ``accepted_harm`` are rises in mean squared error, from the trusted rows' ``mse``.
     ``fits`` are the model's predictions when it is fitted without the batch, and with it.
+    ``outside`` is the column in which a row lies far outside the trusted rows' range, or -1.
     """
 
     expected: Array
@@ -53,6 +54,7 @@ class Decision:
     categories: dict[int, Mask]
     offsets: dict[int, float]
     copies: Mask
+    outside: np.ndarray
     fits: tuple[Array, Array]
 
     def in_units(self, offset: float, span: float) -> "Decision":
@@ -104,6 +106,7 @@ class Gate:
         self, X: Array, y: Array, sources: Array | None = None, earlier: Rows | None = None
     ) -> Decision:
         """``sources`` numbers each row's source. The harm includes that of the ``earlier`` rows."""
+        outside, distance = _farthest_outside(X, self._X)
         X, y = _within_reach(X, self._X), _within_reach(y, self._y)
         earlier = earlier or (X[:0], y[:0])
         earlier = _within_reach(earlier[0], self._X), _within_reach(earlier[1], self._y)
@@ -119,11 +122,11 @@ class Gate:
 
         errors = y - expected
         far = self._known.is_far(errors / spread)
-        suspect, rejected = far.copy(), []
+        suspect, rejected = far | (distance > _FARTHEST), []
         groups = _groups(sources)
         for source, rows in groups.items():
             chance = _FALSE_ALARM / len(groups)
-            suspect[self._culprits(X, errors, spread, rows[~far[rows]], chance)] = True
+            suspect[self._culprits(X, errors, spread, rows[~suspect[rows]], chance)] = True
             if self._are_many(suspect[rows], chance):
                 rejected.append(source)
         suspect[self._culprits(X, errors, spread, np.flatnonzero(~suspect), _FALSE_ALARM)] = True
@@ -169,6 +172,7 @@ class Gate:
             categories=categories,
             offsets=offsets,
             copies=self.meter.is_copy(X, y),
+            outside=np.where(distance > 1, outside, -1),
             fits=(predictions, whole.predictions[: len(y)]),
         )
 
@@ -210,6 +214,14 @@ def _groups(sources: Array | None) -> dict[int, np.ndarray]:
     numbers, starts = np.unique(sources[order], return_index=True)
     groups = zip(numbers.tolist(), np.split(order, starts[1:]), strict=True)
     return {number: rows for number, rows in groups if len(rows) >= _LEAST_SOURCE}
+
+
+def _farthest_outside(X: Array, trusted: Array) -> tuple[np.ndarray, Array]:
+    """For each row, the column that lies most trusted ranges outside that range, and how many."""
+    low, high = trusted.min(axis=0), trusted.max(axis=0)
+    with np.errstate(over="ignore"):
+        distances = np.maximum(low - X, X - high) / np.where(high > low, high - low, np.inf)
+    return distances.argmax(axis=1), distances.max(axis=1)
 
 
 def _within_reach(values: Array, trusted: Array) -> Array:

@@ -111,18 +111,20 @@ class Wording:
         count, total = int(decision.suspect.sum()), len(self.y)
         suspects = f"{count:,} of its {_rows(total)} {'is' if count == 1 else 'are'} suspect"
         if decision.passed:
+            suspects = suspects if count else "no row is suspect"
             return f"The batch passed: {suspects}."
+        if count:
+            grounds.append(suspects)
         if decision.is_harmful:
             grounds.append("it would make the model worse")
         if rejected:
             names = _listed([repr(label) for label in rejected])
             source = "source" if len(rejected) == 1 else "sources"
-            grounds.append(f"too many rows of the {source} {names} are suspect")
-        if count or not decision.shift:
-            grounds.append(suspects)
-        else:
+            grounds.append(f"the {source} {names} sent too many suspect rows")
+        if decision.shift:
             grounds.append(f"{self.labels.target} has moved in the batch as a whole")
-        return f"The batch failed: {', and '.join(grounds)}."
+        grounds[-1] = f"and {grounds[-1]}" if len(grounds) > 1 else grounds[-1]
+        return f"The batch failed: {', '.join(grounds)}."
 
     def _harm(self) -> str:
         decision = self.decision
@@ -163,8 +165,10 @@ class Wording:
         if decision.far[row]:
             usual = self._amount(decision.spread[row], 2)
             reason += f"; similar trusted rows are typically off by {usual}"
-        else:
+        elif decision.outside[row] < 0:
             reason += "; that alone could be chance, but the row helps to pull the model off course"
+        if (at := decision.outside[row]) >= 0:
+            reason += f"; {labels.feature_names[at]} lies far outside the trusted rows' range"
         for column, rows in decision.categories.items():
             if rows[row]:
                 reason += f"; {self._category(column)}, unlike in any trusted row"

@@ -88,8 +88,9 @@ def _chart(column: Grouping, suspect: Mask, judged: Mask, n_groups: int) -> tupl
     top, finding = order[0], "The suspect rows are spread about as chance would spread them."
     if chances[top] * n_groups < _CHANCE:
         finding = (
-            f"They gather in {column.levels[top]}, which has {suspects[top] / suspects.sum():.0%} "
-            f"of the suspect rows and {rows[top] / rows.sum():.0%} of all rows."
+            f"They gather where {column.name} is {column.levels[top]}. That group has "
+            f"{suspects[top] / suspects.sum():.0%} of the suspect rows, and "
+            f"{rows[top] / rows.sum():.0%} of all rows."
         )
     shown = sorted(order) if column.kind == "date" else order[:_MOST_BARS]
     bars = [(column.levels[at], int(suspects[at]), int(rows[at])) for at in shown]

@@ -1,6 +1,7 @@
 """The page of ``defend`` and ``screen``: one HTML file about a table's suspect rows."""
 
 import hashlib
+import re
 from base64 import b64encode
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -73,6 +74,7 @@ def rows_page(found: RowFindings) -> str:
             accounts.append(plot(fit, found.y, names, undecided))
     return templates.get_template("rows_page.html.j2").render(
         found=found,
+        findings=_paragraphs(found.findings),
         actual=plot(found.predictions, found.y, (f"predicted {target}", f"actual {target}")),
         change=plot(*found.fits, (without, with_all)),
         change_text=_change_text(found, judged),
@@ -89,11 +91,18 @@ def typical_change(found_with: Array, found_without: Array, labels: Labels) -> s
     return labels.value(labels.target, float(f"{np.abs(found_with - found_without).mean():.2g}"))
 
 
+def _paragraphs(lines: Sequence[str]) -> list[str]:
+    """An indented line belongs to the one before it."""
+    return re.sub(r"\0 +", " ", "\0".join(lines)).split("\0") if lines else []
+
+
 def _change_text(found: RowFindings, judged: Mask) -> str:
     labels, (without, with_all) = found.labels, found.fit_names
-    rows = judged & ~found.suspect if (judged & ~found.suspect).any() else judged
+    rows, which = judged & ~found.suspect, "For the rows that are not suspect, the"
+    if not rows.any() or not found.suspect.any():
+        rows, which = judged, "The"
     first, second = (fit[rows] for fit in found.fits)
-    text = f"The two fits differ by {typical_change(second, first, labels)} on average."
+    text = f"{which} two fits differ by {typical_change(second, first, labels)} on average."
     largest = 0.0
     where = ""
     for grouping in found.groupings:
@@ -123,7 +132,7 @@ def _table(found: RowFindings) -> dict[str, Any]:
             str(sheet.lines[at]),
             labels.value(target, value),
             labels.estimate(expected, gap),
-            labels.value(target, float(f"{gap:.3g}")),
+            labels.value(target, float(f"{gap:.4g}")),
             found.reasons.get(at, ""),
             *(tidy(whole(cells[place]))[:_LONGEST_CELL] for place in others),
         ]

@@ -5,7 +5,7 @@ can change how the others are.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,14 @@ import numpy as np
 from robustreg.data.arrays import Array, Mask
 from robustreg.errors import InputError
 from robustreg.tables.cells import MISSING, fold, parse_number, tidy, whole
-from robustreg.tables.columns import MISSING_LEVEL, Categorical, Numeric, Scalar, usual_value
+from robustreg.tables.columns import (
+    MISSING_LEVEL,
+    Categorical,
+    Column,
+    Numeric,
+    Scalar,
+    usual_value,
+)
 from robustreg.tables.options import ReadOptions
 from robustreg.tables.sheet import Sheet, read_sheet
 from robustreg.tables.table import Table
@@ -28,9 +35,11 @@ class NewRows:
 
     A category that the first table lacks sets no column of ``X``: ``new_levels`` has the positions
     of its rows. ``blanks`` has the rows whose empty cell was filled in, by the column's name.
+    ``features`` are the first table's, and can also write the dates that only the new rows hold.
     """
 
     sheet: Sheet
+    features: list[Column]
     X: Array
     y: Array
     new_levels: dict[Level, list[int]]
@@ -66,12 +75,16 @@ def _read(path: Path, like: Table, options: ReadOptions, has_target: bool) -> Ne
         return list(sheet.column(at))
 
     blocks, new_levels, blanks, start = [], dict[Level, list[int]](), {}, 0
-    for column in like.features:
+    features = list(like.features)
+    for at, column in enumerate(like.features):
         cells = cells_of(column.name, column.position)
         if isinstance(column, Categorical):
             blocks.append(_one_hot(column, cells, options, new_levels))
         else:
             values = _numbers(column, cells, sheet, options)
+            if not isinstance(column, Numeric):
+                seen = dict(zip(cells, values.tolist(), strict=True))
+                features[at] = replace(column, values=seen | column.values)
             if (gaps := np.isnan(values)).any():
                 values[gaps], blanks[column.name] = usual_value(like.X[:, start]), gaps
             blocks.append(values[:, None])
@@ -83,7 +96,7 @@ def _read(path: Path, like: Table, options: ReadOptions, has_target: bool) -> Ne
         empty = {"", *map(fold, options.missing)}
         texts = (tidy(whole(cell)) for cell in cells_of(options.source))
         sources = [None if fold(text) in empty else text for text in texts]
-    return NewRows(sheet, np.hstack(blocks), y, new_levels, blanks, sources)
+    return NewRows(sheet, features, np.hstack(blocks), y, new_levels, blanks, sources)
 
 
 def _numbers(column: Scalar, cells: list[Any], sheet: Sheet, options: ReadOptions) -> Array:

@@ -79,7 +79,7 @@ class Batch:
             gate = Gate(learner, known, seed, max_harm, max_suspect, zero=-y_offset / y_span)
             decision = gate.judge(*batch, sources.codes if sources else None, earlier)
         decision = decision.in_units(y_offset, y_span)
-        labels = labels_of(table)
+        labels = labels_of(replace(table, features=self.new.features))
         added = [level_names(name, [level])[0] for name, level in levels]
         labels = replace(labels, feature_names=[*labels.feature_names, *added])
         n_earlier = len(earlier[1]) if earlier else 0
