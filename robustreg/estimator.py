@@ -1,13 +1,16 @@
 """Any defense around any regressor, as a scikit-learn estimator."""
 
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import cache
+from importlib.metadata import version
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 from sklearn.base import RegressorMixin
+from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
@@ -26,14 +29,16 @@ from robustreg.inputs import (
     as_weights,
     is_count,
 )
+from robustreg.registry import default_registry
+from robustreg.repeats import Repeating
 from robustreg.source_labels import REJECTED, SourceLabels
+from robustreg.tables.containers import as_table
 from robustreg.tables.encoding import Encoding
 from robustreg.wrappers import (
     FramePredictor,
+    encoded,
     handles_nan,
     own_name,
-    prepare,
-    prepare_by_cell,
     unwrapped,
     weight_keyword,
 )
@@ -111,7 +116,6 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
     [10]
     """
 
-    __metadata_request__fit: ClassVar = {"sample_weight": None}
     _usual_rate: ClassVar[float] = USUAL_RATE
 
     def __init__(
@@ -138,15 +142,16 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
         verify: Callable[[int], bool | None] | None = None,
         answers: Mapping[int, bool | None] | None = None,
         sources: Any = None,
-        **weights: Any,
+        *,
+        sample_weight: Any = None,
     ) -> "RobustRegressor":
         """Fit to rows that may hold poison.
 
         Parameters
         ----------
         X : array-like or DataFrame of shape (rows, columns)
-            A frame may have text, categorical, boolean, nullable and date columns, and gaps.
-            An array may hold NaN if the model handles it.
+            A pandas or polars frame may have text, categorical, boolean and date columns, and
+            gaps. An array may hold NaN if the model handles it. A sparse matrix is made dense.
         y : array-like of shape (rows,)
             The response.
         trusted : tuple (X, y) or array-like of bool, optional
@@ -162,10 +167,9 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
             Who sent each row, such as a supplier, an account or a sensor: any labels, in the
             order of the rows. They are no feature of the model. A row with a blank label is
             judged on its own.
-        **weights : dict
-            Only ``sample_weight``, one weight a row. It is refused unless both the defense and
-            the model honour it. It is not in the signature, from which scikit-learn's ensembles
-            would conclude that every defense does.
+        sample_weight : array-like of shape (rows,), optional
+            How much each row counts. If the defense or the model takes no weights, they must be
+            whole numbers, and each row is then repeated that many times.
 
         Returns
         -------
@@ -176,19 +180,14 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
         rate = check_rate(self.rate) if is_stated else self._usual_rate
         if self.clip is not None and not isinstance(self.clip, bool | np.bool_):
             raise InputError(f"clip must be True, False or None, not {self.clip!r}.")
-        X, y = self._checked(X, y, handles_nan(model))
-        sample_weight = self._weights(weights, defense, model, len(y))
+        table, y = self._checked(as_table(X), y, handles_nan(model))
+        weights = None if sample_weight is None else as_weights(sample_weight, len(y))
+        defense = self._taking(weights, defense, model)
         asked = self._questions(verify, answers, len(y))
         labels = None if sources is None else SourceLabels.of(sources, len(y))
         codes = None if labels is None else labels.codes
-        encoding: Encoding | None = None
-        levels: tuple[str, ...] = ()
-        if isinstance(X, pd.DataFrame) and defense.row_wise:
-            cells, model = prepare_by_cell(X, model)
-            encoding, levels, X = cells, cells.level_names, cells.encode(X)
-        elif isinstance(X, pd.DataFrame):
-            encoding, model = prepare(X, y, model)
-            X = encoding.encode(X)
+        # From here on, X is an array of numbers.
+        X, encoding, model, levels = encoded(table, y, model, defense.row_wise)
         trusted = as_trusted(trusted, (X, y), encoding)
         defender = Defender(
             defense,
@@ -202,12 +201,14 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
         )
         questions = asked if asked.left or asked.answers else None
         with own_name(model):
-            model = _tune_past_poison(defender, X, y, questions, sample_weight, codes)
-            result = replace(defender, model=model)(X, y, questions, sample_weight, codes)
+            model = _tune_past_poison(defender, X, y, questions, weights, codes)
+            result = replace(defender, model=model)(X, y, questions, weights, codes)
         self._keep_verdicts(result, X, y)
         self._keep_source_verdicts(result, labels, X, y)
         self._keep_predictors(result, model, encoding)
-        self.answers_, self._is_row_wise = asked.answers, defense.row_wise
+        self.answers_, self._fitted_by = asked.answers, _version()
+        # One added row with a large weight would count as many, so weights rule out certificates.
+        self._is_row_wise = defense.row_wise and weights is None
         return self
 
     def predict(self, X: Any) -> Array:
@@ -222,15 +223,17 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
         -------
         ndarray of shape (rows,)
         """
-        X = self._checked_rows(X)
-        return np.asarray(self._predictor.predict(X))
+        with self._naming_its_version():
+            X = self._checked_rows(X)
+            return np.asarray(self._predictor.predict(X))
 
     def certify(self, X: Any, n_poison: int) -> tuple[Array, Array]:
         """Give an interval that holds each prediction, had some training rows been otherwise.
 
         The interval holds what this estimator would predict, with the same parameters and seed,
         had up to ``n_poison`` rows of any content been added or removed. It does not say that the
-        true response lies inside. It needs a defense that certifies, such as ``partition``.
+        true response lies inside. It needs a defense that certifies, such as ``partition``,
+        and a fit without ``sample_weight``.
 
         Parameters
         ----------
@@ -251,13 +254,13 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
         >>> np.round(fitted.certify([[0.5]], n_poison=3), 2).tolist()
         [[1.0], [1.0]]
         """
-        X = self._encoded(X)
+        check_is_fitted(self)
         if not is_count(n_poison):
             raise InputError(f"n_poison must be a whole number from 0 up, not {n_poison!r}.")
-        if not self._is_row_wise or not hasattr(self.estimator_, "certify"):
-            name = self.defense if isinstance(self.defense, str) else type(self.defense).__name__
-            raise Unsupported(f"The defense {name} certifies nothing. Use defense='partition'.")
-        return certified(self.estimator_, X, int(n_poison))
+        with self._naming_its_version():
+            if not self._is_row_wise or not hasattr(self.estimator_, "certify"):
+                raise Unsupported(self._why_no_certificate())
+            return certified(self.estimator_, self._encoded(X), int(n_poison))
 
     @property
     def coef_(self) -> Array:
@@ -271,6 +274,7 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
         with suppress(InputError):  # a bad name is for fit to report
             tags.input_tags.allow_nan = handles_nan(self._component("model"))
         return tags
@@ -286,6 +290,7 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
 
     def _checked_rows(self, X: Any) -> Any:
         check_is_fitted(self)
+        X = as_table(X)
         if self._encoding is None:
             return validate_data(self, X, dtype=np.float64, reset=False)
         if self._encoding.is_numeric and not isinstance(X, pd.DataFrame):
@@ -302,22 +307,44 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
         X = self._checked_rows(X)
         return self._encoding.encode(self._encoding.aligned(X, "X")) if self._encoding else X
 
-    def _weights(
-        self, given: dict[str, Any], defense: Defense, model: Model, count: int
-    ) -> Array | None:
-        if unknown := sorted(given.keys() - {"sample_weight"}):
-            raise TypeError(f"fit() got an unexpected keyword argument {unknown[0]!r}")
-        if given.get("sample_weight") is None:
-            return None
-        honours = {"defense": defense.weighted, "model": weight_keyword(model)}
-        for kind in (kind for kind in honours if not honours[kind]):
-            component = getattr(self, kind)
-            name = repr(component) if isinstance(component, str) else type(component).__name__
+    def _name(self, kind: str) -> str:
+        """What the user calls their defense or model."""
+        component = getattr(self, kind)
+        return component if isinstance(component, str) else type(component).__name__
+
+    def _taking(self, weights: Array | None, defense: Defense, model: Model) -> Defense:
+        """``defense``, or if it or the model takes no weights, one that repeats rows for it."""
+        if weights is None or (defense.weighted and weight_keyword(model)):
+            return defense
+        if not (weights % 1).any():
+            return Repeating(defense)
+        kind = "model" if defense.weighted else "defense"
+        raise InputError(
+            f"The {kind} {self._name(kind)} takes no weights, so sample_weight must hold whole "
+            f"numbers, by which rows are repeated. Round the weights, or choose another {kind}."
+        )
+
+    def _why_no_certificate(self) -> str:
+        if self._component("defense").row_wise and hasattr(self.estimator_, "certify"):
+            return "A fit with sample_weight certifies nothing. Fit again without the weights."
+        defenses = [each for each in default_registry().components() if each.kind == "defense"]
+        able = [f"defense={each.name!r}" for each in defenses if each.cls.row_wise]  # type: ignore[attr-defined]
+        cure = f" Use {' or '.join(able)}." if able else ""
+        return f"The defense {self._name('defense')} certifies nothing.{cure}"
+
+    @contextmanager
+    def _naming_its_version(self) -> Iterator[None]:
+        """Explains a failure of an estimator that was fitted, and pickled, by another version."""
+        try:
+            yield
+        except (AttributeError, ImportError, KeyError, TypeError) as error:
+            made_by = getattr(self, "_fitted_by", "0.2.0 or earlier")  # later ones record it
+            if made_by == _version() or isinstance(error, NotFittedError):
+                raise
             raise InputError(
-                f"The {kind} {name} cannot honour sample_weight. Leave the weights out, or choose "
-                f"another {kind}."
-            )
-        return as_weights(given["sample_weight"], count)
+                f"This estimator was fitted by robustreg {made_by}, and robustreg {_version()} "
+                f"failed to use it ({error!r}). Fit it again, or install the version that made it."
+            ) from error
 
     def _questions(self, verify: Any, answers: Any, count: int) -> Questions:
         if not is_count(self.questions):
@@ -381,16 +408,38 @@ def _tune_past_poison(
         return model
     counts = np.ones(len(y), dtype=bool) if weights is None else weights > 0
 
+    def quantile(values: Array, share: float) -> float:
+        """By this method, a weight of 2 gives what two copies of the row would."""
+        return float(np.quantile(values, share, method="inverted_cdf", weights=weights))
+
     def smallest(values: Array) -> Mask:
-        return values <= np.quantile(values[counts], 1 - defender.rate, method="higher")
+        return values <= quantile(values, 1 - defender.rate)
 
     def tuned(rows: Mask) -> Model:
         rows = rows & counts
         return tune(model, X[rows], y[rows], None if weights is None else weights[rows])
 
-    ordinary = smallest(np.abs(y - np.median(y[counts])))
+    ordinary = smallest(np.abs(y - quantile(y, 0.5)))
     first = replace(defender, model=tuned(ordinary))(X, y, questions, weights, sources)
-    return tuned(smallest(_errors(first, X, y)) if first.inlier_mask is None else first.inlier_mask)
+    if first.inlier_mask is None:
+        return tuned(smallest(_errors(first, X, y)))
+    return tuned(_with_copies(first.inlier_mask, X, y))
+
+
+def _with_copies(kept: Mask, X: Array, y: Array) -> Mask:
+    """``kept``, and the copies of kept rows: a weighted row that is kept in part counts whole."""
+    if kept.all():
+        return kept
+    tied = np.flatnonzero(np.isin(y, np.intersect1d(y[kept], y[~kept])))
+    rows = pd.DataFrame(np.column_stack([X[tied], y[tied]]))
+    hashes, result = pd.util.hash_pandas_object(rows, index=False).to_numpy(), kept.copy()
+    result[tied] = np.isin(hashes, hashes[kept[tied]])
+    return result
+
+
+@cache
+def _version() -> str:
+    return version("robustreg")
 
 
 def _errors(result: Defended, X: Array, y: Array) -> Array:

@@ -14,10 +14,11 @@ from robustreg.data.domain import Domain, Group
 from robustreg.errors import InputError
 from robustreg.harness import SEED_LIMIT, seeded, tune
 from robustreg.registry import CONTRACTS, default_registry
+from robustreg.tables.containers import as_table, like
 from robustreg.tables.dummies import grouped_names
 from robustreg.tables.encoding import Encoding, is_plain
 from robustreg.tables.frame_columns import Numbers
-from robustreg.wrappers import prepare
+from robustreg.wrappers import encoded
 
 Seed = int | np.random.Generator | np.random.RandomState | None
 
@@ -66,17 +67,19 @@ def matching_rows(rows: Any, what: str, width: int, encoding: Encoding | None) -
     """An optional pair (X, y), encoded as the training set is."""
     if rows is None:
         return None
-    if encoding is None:
-        return as_rows(rows, what, width)
     X, y = _pair(rows, what)
+    if encoding is None:
+        return as_rows((X, y), what, width)
     X = encoding.encode(encoding.aligned(X, what), what)
-    return as_rows((X, as_response(y, len(X), what)), what)
+    if not len(X):
+        raise InputError(f"{what} has no rows. Pass at least one, or leave it out.")
+    return X, as_response(y, len(X), what)
 
 
 def _pair(rows: Any, what: str) -> tuple[Any, Any]:
     if not isinstance(rows, tuple | list) or len(rows) != 2:
         raise InputError(f"{what} must be a pair (X, y).")
-    return rows[0], rows[1]
+    return as_table(rows[0], what), rows[1]
 
 
 def as_weights(sample_weight: Any, count: int) -> Array:
@@ -145,7 +148,7 @@ def is_count(value: Any) -> bool:
 class Threat:
     """What an attacker knows and may do. ``model`` is seeded and tuned, and takes these rows.
 
-    ``source`` is the known rows (X, y) as the user gave them, if poison goes back as a frame.
+    ``source`` is the known rows (X, y), if poison goes back as a frame. ``given`` is the user's X.
     """
 
     n_clean: int
@@ -155,13 +158,14 @@ class Threat:
     domain: Domain
     encoding: Encoding | None
     source: tuple[pd.DataFrame, Any] | None
+    given: Any = None
 
     def encoded(self, parameters: dict[str, Any]) -> dict[str, Any]:
         """An attack's parameters, with any that are rows (frame, y) encoded."""
         return parameters | {
             name: matching_rows(value, name, self.known[0].shape[1], self.encoding)
             for name, value in parameters.items()
-            if isinstance(value, tuple) and value and isinstance(value[0], pd.DataFrame)
+            if isinstance(value, tuple) and value and hasattr(value[0], "columns")
         }
 
     def decoded(self, poison: Poison, seed: int) -> Poison:
@@ -175,9 +179,10 @@ class Threat:
             rows.isetitem(at, made.iloc[:, place])
         y = y.iloc[:, 0] if isinstance(y, pd.DataFrame) else y
         y = y if isinstance(y, pd.Series) else pd.Series(np.ravel(y))
-        column = Numbers(pd.to_numeric(y))
+        column = Numbers(y := pd.to_numeric(y))
+        column.learn(y)
         responses = column.decode(column.rounded(poison.y[:, None])).rename(y.name)
-        return Poison(rows, responses, poison.info)
+        return Poison(like(rows, self.given), like(responses, self.given), poison.info)
 
 
 def whole_box(given: Threat) -> Domain:
@@ -206,7 +211,7 @@ def threat(
 ) -> Threat:
     """The arguments of ``poison``, checked and encoded."""
     learner, encoding, source = seeded(resolve("model", model), seed), None, None
-    what = "The training set"
+    what, given, X = "The training set", X, as_table(X)
     if isinstance(X, pd.DataFrame):
         n_clean, as_frame = len(as_response(y, len(X), what)), not is_plain(X)
         if substitute is not None:  # the attacker knows no level or median but the substitute's
@@ -215,12 +220,11 @@ def threat(
             X = Encoding(labels, {}, []).aligned(X, what)
         source = (X, y) if as_frame or not is_plain(X) else None
         y = as_response(y, len(X), what)
-        encoding, learner = prepare(X, y, learner)
-        known = encoding.encode(X, what), y
-        names = encoding.names
+        rows, encoding, learner, _ = encoded(X, y, learner)
+        known, names = (rows, y), encoding.names if encoding else []
     else:
         known = as_rows((X, y), what)
-        n_clean, names = len(known[1]), [str(name) for name in getattr(X, "columns", ())]
+        n_clean, names = len(known[1]), []
         known = matching_rows(substitute, "substitute", known[0].shape[1], None) or known
     width = known[0].shape[1]
     held_out = matching_rows(validation, "validation", width, encoding)
@@ -231,4 +235,4 @@ def threat(
         raise InputError("Pass bounds or domain, not both: a domain holds its own bounds.")
     elif not isinstance(domain, Domain) or len(domain.lower) != width:
         raise InputError(f"domain must be a robustreg.Domain of {width} columns, as X encodes to.")
-    return Threat(n_clean, known, held_out, tune(learner, *known), domain, encoding, source)
+    return Threat(n_clean, known, held_out, tune(learner, *known), domain, encoding, source, given)

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -19,24 +19,47 @@ from robustreg.data.arrays import Array
 from robustreg.errors import Unsupported
 from robustreg.harness import Clipped
 from robustreg.tables.cellwise import CellEncoding
+from robustreg.tables.containers import as_table
 from robustreg.tables.encoding import Encoding, is_plain
 
 
-def prepare(frame: pd.DataFrame, y: Array, model: Any) -> tuple[Encoding, Any]:
-    """The encoding of ``frame`` that suits ``model``, and the model that takes the encoded rows."""
-    if _reads_frames(model, frame.columns) and not _fits_array(model, frame, y):
-        encoding = Encoding.of(frame, lossless=True, mark_gaps=True)
-        return encoding, _wrapped(_ignoring_unseen(model), encoding, as_frame=True)
-    encoding = Encoding.of(frame, mark_gaps=handles_nan(model))
-    return encoding, _wrapped(model, encoding, as_frame=False) if encoding.marked else model
+class Encoded(NamedTuple):
+    """Training rows as numbers, how they were made so, and a model that takes such rows.
+
+    ``encoding`` is None if the rows came as an array. ``level_names`` is as in ``DefenseTask``.
+    """
+
+    X: Array
+    encoding: Encoding | None
+    model: Any
+    level_names: tuple[str, ...] = ()
 
 
-def prepare_by_cell(frame: pd.DataFrame, model: Any) -> tuple[CellEncoding, Any]:
-    """As ``prepare``, for a ``row_wise`` defense: no choice here depends on the rows."""
-    encoding = CellEncoding.by_cell(frame)
-    if _reads_frames(model, frame.columns):
-        model = _CellModel(_ignoring_unseen(model), encoding, as_frame=True)
-    return encoding, model
+def encoded(X: Any, y: Array, model: Any, row_wise: bool = False) -> Encoded:
+    """The one step from a user's training frame to numbers, in the way that suits ``model``.
+
+    With ``row_wise``, no choice depends on what the rows hold, as a certificate needs.
+    """
+    if not isinstance(X, pd.DataFrame):
+        return Encoded(X, None, model)
+    reads_frames = _reads_frames(model, X.columns)
+    if row_wise:
+        cells = CellEncoding.by_cell(X)
+        if reads_frames:
+            model = _CellModel(_ignoring_unseen(model), cells, as_frame=True)
+        return Encoded(cells.encode(X), cells, model, cells.level_names)
+    if reads_frames and not _fits_array(model, X, y):
+        encoding, rows = Encoding.learn(X, lossless=True, mark_gaps=True)
+        return Encoded(rows, encoding, _wrapped(_ignoring_unseen(model), encoding, as_frame=True))
+    encoding, rows = Encoding.learn(X, mark_gaps=handles_nan(model))
+    if encoding.marked:
+        model = _wrapped(model, encoding, as_frame=False)
+    return Encoded(rows, encoding, model)
+
+
+def prepare(frame: pd.DataFrame, y: Array, model: Any) -> tuple[Any, Any]:
+    """The encoding and the model of ``encoded``."""
+    return encoded(frame, y, model)[1:3]
 
 
 def handles_nan(model: Any) -> bool:
@@ -208,5 +231,5 @@ class FramePredictor:
         return cls(predictor, encoding, encoding.values if takes_nan else encoding.encode)
 
     def predict(self, X: Any) -> Array:
-        frame = self.encoding.aligned(X, "X")
-        return np.asarray(self.predictor.predict(self.read(frame) if self.read else frame))
+        frame = self.encoding.aligned(as_table(X), "X")
+        return np.asarray(self.predictor.predict((self.read or self.encoding.respelled)(frame)))

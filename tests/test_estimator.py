@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import sklearn
+from scipy.sparse import csr_array
 from sklearn.base import clone
 from sklearn.ensemble import BaggingRegressor
 from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 from robustreg import (
     Defended,
@@ -90,8 +91,8 @@ def test_clip_keeps_predictions_in_range():
         ({}, {"trusted": (X[:, :1], Y)}, "boolean mask"),
         ({}, {"sample_weight": WEIGHTS[:5]}, "each of 60 rows"),
         ({}, {"sample_weight": -WEIGHTS}, "from 0 up"),
-        ({"defense": "chen"}, {"sample_weight": WEIGHTS}, "'chen' cannot honour sample_weight"),
-        ({"model": KNeighborsRegressor()}, {"sample_weight": WEIGHTS}, "KNeighborsRegressor can"),
+        ({"defense": "chen"}, {"sample_weight": WEIGHTS}, "defense chen takes no weights"),
+        ({"model": KNeighborsRegressor()}, {"sample_weight": WEIGHTS}, "KNeighborsRegressor tak"),
     ],
 )
 def test_bad_arguments_are_named(settings, arguments, words):
@@ -118,6 +119,39 @@ def test_rows_without_weight_do_not_choose_lam():
 
 def test_an_ensemble_resamples_for_a_defense_that_takes_no_weights():
     assert BaggingRegressor(RobustRegressor("ransac", "ols"), 2).fit(X, Y).score(X, Y) > 0.99
+
+
+@pytest.mark.parametrize(("defense", "model"), [("chen", "ols"), ("none", KNeighborsRegressor(1))])
+def test_whole_weights_repeat_the_rows_for_those_that_take_none(defense, model):
+    counts, estimator = np.arange(60) % 3, RobustRegressor(defense, model, random_state=0)
+    repeated = clone(estimator).fit(X.repeat(counts, axis=0), Y.repeat(counts))
+    weighted = estimator.fit(X, Y, sample_weight=counts)
+    np.testing.assert_allclose(weighted.predict(X), repeated.predict(X))
+
+
+def test_verdicts_and_questions_about_repeated_rows_go_by_the_users_positions():
+    class Unweighted(Spy):
+        weighted = False
+
+    counts, calls = np.arange(60) % 3, []
+    fitted = RobustRegressor(Unweighted(), "ols", questions=4, random_state=0).fit(
+        X, Y, verify=lambda row: bool(calls.append(row)), answers={2: False}, sample_weight=counts
+    )
+    assert (
+        calls and counts[calls].all() and set(np.flatnonzero(~fitted.inlier_mask_)) == {2, *calls}
+    )
+
+
+def test_a_sparse_matrix_is_its_dense_array():
+    towns = np.resize(list("abcdef"), 60)[:, None]
+    y = np.resize(np.arange(6.0), 60) + Y / 1000
+    sparse, dense = (
+        make_pipeline(OneHotEncoder(sparse_output=each), RobustRegressor(random_state=0))
+        for each in (True, False)
+    )
+    np.testing.assert_array_equal(*(each.fit(towns, y).predict(towns) for each in (sparse, dense)))
+    with pytest.raises(InputError, match=r"60 rows and 90,000 columns.*min_frequency"):
+        RobustRegressor().fit(csr_array((60, 90_000)), Y)
 
 
 def test_a_search_tunes_components_given_by_name():

@@ -61,7 +61,8 @@ KINDS = {
 
 def test_a_frame_is_encoded_as_its_file_is():
     GAPS.assign(price=Y).to_csv("t.csv", index=False)
-    data, encoding = load_table("t.csv", "price"), Encoding.of(GAPS)
+    data, (encoding, rows) = load_table("t.csv", "price"), Encoding.learn(GAPS)
+    np.testing.assert_array_equal(rows, encoding.encode(GAPS))
     ours = pd.DataFrame(encoding.encode(GAPS), columns=encoding.names)
     assert set(ours) == set(data.feature_names)
     np.testing.assert_allclose(ours[list(data.feature_names)], data.original_X(data.X))
@@ -105,7 +106,7 @@ def test_a_numeric_frame_is_its_array():
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_dtype_is_fitted_poisoned_and_restored(kind, gaps):
     X = pd.DataFrame({"it": KINDS[kind].mask(FAULTY & gaps), "town": FULL.town.to_numpy()})
-    lossless = Encoding.of(X, lossless=True, mark_gaps=True)
+    lossless, _ = Encoding.learn(X, lossless=True, mark_gaps=True)
     pd.testing.assert_frame_equal(lossless.decode(lossless.encode(X)), X, check_exact=True)
     assert np.isfinite(RobustRegressor("none", "ols").fit(X, Y).predict(X[:1])).all()
     made = poison(X, Y, "statp", model="ols", random_state=0).X
@@ -220,3 +221,43 @@ def test_what_cannot_be_encoded_is_explained(X, y, words):
     for call in (RobustRegressor().fit, poison):
         with pytest.raises(InputError, match=words):
             call(X, y)
+
+
+CODES = pd.Series(STEPS + 10)
+BY_STORE = make_pipeline(make_column_transformer((OneHotEncoder(), ["store"])), Ridge(1e-6))
+
+
+@pytest.mark.parametrize("model", ["ols", BY_STORE], ids=["encoded", "pipeline"])
+@pytest.mark.parametrize(
+    "trained", [CODES, CODES.astype(str), CODES.astype(float)], ids=lambda s: str(s.dtype)
+)
+@pytest.mark.filterwarnings("error")
+def test_a_code_is_the_same_level_as_a_number_and_as_text(model, trained):
+    y = STEPS**2 % 5
+    fitted = RobustRegressor("none", model).fit(trained.astype("category").to_frame("store"), y)
+    for new in (CODES, CODES.astype(str), CODES.map("{:03d}".format), (CODES * 1.0).astype(str)):
+        np.testing.assert_allclose(fitted.predict(new.to_frame("store")), y, atol=1e-3)
+    with pytest.warns(UserWarning, match="'store', 120 of 120 rows.*such as 'S10'"):
+        fitted.predict(CODES.map("S{}".format).to_frame("store"))
+
+
+def test_codes_that_differ_only_in_leading_zeros_stay_apart():
+    X = pd.DataFrame({"code": pd.Categorical(["01", "1"] * 10)})
+    fitted = RobustRegressor("none", "ols").fit(X, [0, 1] * 10)
+    with pytest.warns(UserWarning, match="such as 1"):
+        assert fitted.predict(pd.DataFrame({"code": [1]})) == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("defense", ["sieve", "partition"])
+def test_a_polars_frame_works_as_its_pandas_twin(defense):
+    pl = pytest.importorskip("polars")
+    X = GAPS.assign(zoned=DAYS.tz_localize("Europe/Berlin"))
+    twin, y = pl.from_pandas(X).with_columns(pl.col("sold").dt.date()), pl.Series(Y.to_numpy())
+    ours = RobustRegressor(defense, random_state=0).fit(twin, y, trusted=(twin[:20], y[:20]))
+    theirs = RobustRegressor(defense, random_state=0).fit(X, Y, trusted=(X[:20], Y[:20]))
+    assert ours.encoded_names_ == theirs.encoded_names_
+    np.testing.assert_allclose([ours.predict(twin), ours.predict(X)], [theirs.predict(X)] * 2)
+    made = poison(twin, y, "statp", model="ols", random_state=0)
+    assert made.X.schema == twin.schema and len(pl.concat([y, made.y])) == 150
+    with pytest.raises(InputError, match="collect"):
+        ours.predict(twin.lazy())

@@ -15,7 +15,7 @@ LAYERS = [
     {"workflows", "scaffold", "testing"},
     {"conformance", "estimator", "gate"},
     {"api", "influence", "by_name"},
-    {"inputs", "source_labels"},
+    {"inputs", "source_labels", "repeats"},
     {"wrappers"},
     {"report", "suite", "listing"},
     {"guarantees"},

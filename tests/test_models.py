@@ -89,7 +89,11 @@ def test_cross_validation_shrinks_noise_more_than_signal():
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
 @pytest.mark.parametrize("name", [*MODELS, "sieve", "trim"])
 def test_scikit_learn_estimator_checks(name):
-    check_estimator(make_model(name) if name in MODELS else RobustRegressor(defense=name))
+    estimator = make_model(name) if name in MODELS else RobustRegressor(defense=name)
+    checks = [f"check_sample_weight_equivalence_on_{kind}_data" for kind in ("dense", "sparse")]
+    known = dict.fromkeys(checks, "It judges copies apart.") if name == "sieve" else {}
+    results = check_estimator(estimator, expected_failed_checks=known)
+    assert checks[0] in [result["check_name"] for result in results]
 
 
 def test_poison_cannot_steer_lam():

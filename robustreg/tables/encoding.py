@@ -2,7 +2,7 @@
 
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,7 +13,7 @@ from robustreg.data.arrays import Array
 from robustreg.errors import InputError
 from robustreg.tables.columns import Categorical, usual_value
 from robustreg.tables.frame_columns import Days, FrameColumn, Hashed, Levels, Numbers, Parsed
-from robustreg.tables.frames import cells_of, frame_sheet
+from robustreg.tables.frames import Distinct, frame_sheet
 from robustreg.tables.inference import CellError, Dropped, Inference, is_free_text
 from robustreg.tables.options import ReadOptions
 from robustreg.tables.table import check_width
@@ -43,8 +43,10 @@ class Encoding:
     marked: list[int] = field(default_factory=list)
 
     @classmethod
-    def of(cls, frame: pd.DataFrame, lossless: bool = False, mark_gaps: bool = False) -> "Encoding":
-        """The encoding that ``frame`` calls for.
+    def learn(
+        cls, frame: pd.DataFrame, lossless: bool = False, mark_gaps: bool = False
+    ) -> tuple["Encoding", Array]:
+        """The encoding that ``frame`` calls for, and its rows as ``encode`` would give them.
 
         Text is read as a file's is. With ``lossless`` it is neither parsed nor dropped, so that
         ``decode`` gives the very rows back.
@@ -58,15 +60,19 @@ class Encoding:
             if isinstance(column, Levels)
         }
         check_width(levels, len(frame), "Drop that column of X, or merge its rare levels.")
-        values = self.values(frame)
-        self.fills = np.array([usual_value(column) for column in values.T])
+        values = self._stacked(frame, "X", lambda column, series: column.learn(series))
+        # A category has no gaps to fill: a missing cell is a level of its own, or sets no level.
+        one_hot = {at for _, columns in self.level_columns for at in columns}
+        self.fills = np.array(
+            [0.0 if at in one_hot else usual_value(column) for at, column in enumerate(values.T)]
+        )
         gaps = np.flatnonzero(np.isnan(values).any(axis=0)).tolist()
         if mark_gaps:
             self.marked = gaps
         elif gaps:
             names = ", ".join(repr(self.names[at]) for at in gaps)
             self.notes.append(f"Missing values filled with the column's median: {names}.")
-        return self
+        return self, self._filled(values)
 
     @property
     def names(self) -> list[str]:
@@ -105,24 +111,43 @@ class Encoding:
 
     def values(self, frame: pd.DataFrame, what: str = "X") -> Array:
         """The encoded rows, with NaN for gaps."""
-        blocks = []
-        for at, column in self.columns.items():
-            where = f"{what}, column {self.labels[at]!r}"
-            try:
-                blocks.append(column.encode(frame.iloc[:, at]))
-            except (TypeError, ValueError) as error:
-                raise InputError(f"{where}: {error}. Correct it, or make it a gap.") from None
-            if len(rows := np.nonzero(np.isinf(blocks[-1]))[0]):
-                raise InputError(f"{where}: row {rows[0]} is infinite. Make it NaN, or drop it.")
-        return np.vstack([block.T for block in blocks]).T  # copies whole columns, which is quicker
+        return self._stacked(frame, what, lambda column, series: column.encode(series))
 
     def encode(self, frame: pd.DataFrame, what: str = "X") -> Array:
         """The encoded rows, all finite."""
-        values = self.values(frame, what)
+        return self._filled(self.values(frame, what))
+
+    def respelled(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """``frame`` for a model that reads it itself, with its categories in the training types."""
+        frame = frame.copy(deep=False)
+        for at, column in self.columns.items():
+            if isinstance(column, Levels):
+                frame.isetitem(at, column.respelled(frame.iloc[:, at]).array)
+        return frame
+
+    def _stacked(
+        self, frame: pd.DataFrame, what: str, read: Callable[[FrameColumn, pd.Series], Array]
+    ) -> Array:
+        values = np.empty((len(frame), len(self.names)), order="F")  # filled column by column
+        for at, column, block in self._blocks(values):
+            where = f"{what}, column {self.labels[at]!r}"
+            try:
+                block[:] = read(column, frame.iloc[:, at])
+            except (TypeError, ValueError) as error:
+                raise InputError(f"{where}: {error}. Correct it, or make it a gap.") from None
+            if np.isinf(block).any():
+                row = np.isinf(block).any(axis=1).argmax()
+                raise InputError(f"{where}: row {row} is infinite. Make it NaN, or drop it.")
+        return values
+
+    def _filled(self, values: Array) -> Array:
+        """Changes ``values``. The result lies row by row in memory, since defenses pick rows."""
         gaps = np.isnan(values)
-        if not gaps.any() and not self.marked:
-            return values
-        return np.hstack([np.where(gaps, self.fills, values), gaps[:, self.marked]])
+        for at in np.flatnonzero(gaps.any(axis=0)):
+            values[gaps[:, at], at] = self.fills[at]
+        if self.marked:
+            values = np.hstack([values, gaps[:, self.marked]])
+        return np.ascontiguousarray(values)
 
     def with_gaps(self, X: Array) -> Array:
         """Rows from ``encode`` as ``values`` gives them, as far as their gaps were marked."""
@@ -169,7 +194,7 @@ def _columns(frame: pd.DataFrame, lossless: bool) -> tuple[dict[int, FrameColumn
 
 
 def _is_free_text(series: pd.Series) -> bool:
-    return is_free_text(len(set(cells_of(series))), len(series))
+    return is_free_text(len(Distinct.of(series).cells), len(series))
 
 
 def _inferred(

@@ -1,11 +1,13 @@
 """The kinds of DataFrame column: how each becomes numbers, and numbers become a Series again.
 
-``encode`` takes rows that were never seen, and gives NaN for a gap. ``decode`` is its inverse, and
-``rounded`` moves made-up values to ones that the column could hold.
+``learn`` takes the training rows and encodes them. ``encode`` takes any later rows. Both give NaN
+for a gap. ``decode`` is their inverse, and ``rounded`` moves made-up values to ones that the column
+could hold.
 """
 
 import hashlib
-from collections.abc import Callable
+import warnings
+from collections import Counter
 from contextlib import suppress
 from typing import Any
 
@@ -14,7 +16,7 @@ import pandas as pd
 
 from robustreg.data.arrays import Array
 from robustreg.errors import InputError
-from robustreg.tables.cells import MISSING, MISSING_NUMBER, fold, tidy
+from robustreg.tables.cells import MISSING, MISSING_NUMBER, fold, parse_value, tidy
 from robustreg.tables.columns import (
     MISSING_LEVEL,
     Categorical,
@@ -22,12 +24,14 @@ from robustreg.tables.columns import (
     decimal_places,
     level_names,
 )
-from robustreg.tables.frames import cells_of
+from robustreg.tables.frames import Distinct
 
 UNSEEN_LEVEL = "(unseen)"
 _EPOCH, _DAY = pd.Timestamp("1970-01-01", tz="UTC"), pd.Timedelta(days=1)
 _TICKS_A_DAY = (1, 86_400, 86_400_000_000)  # days, seconds and microseconds
 _HASH_BYTES = 6  # a float holds this many exactly
+_MANY_UNKNOWN = 0.1  # of the rows: rare levels that training missed seldom add up to more
+_EXACT_WHOLE = 2**53  # longer codes would be confused as floats
 
 
 class FrameColumn:
@@ -35,6 +39,9 @@ class FrameColumn:
 
     def __init__(self, series: pd.Series) -> None:
         self.dtype, self.names = series.dtype, [str(series.name)]
+
+    def learn(self, series: pd.Series) -> Array:
+        raise NotImplementedError
 
     def encode(self, series: pd.Series) -> Array:
         raise NotImplementedError
@@ -45,13 +52,18 @@ class FrameColumn:
     def rounded(self, block: Array) -> Array:
         return block
 
+    def text(self, value: float) -> str:
+        """An encoded value as the user's frame shows it."""
+        return tidy(self.decode(np.array([[value]])).iloc[0]).removesuffix(" 00:00:00")
+
 
 class Numbers(FrameColumn):
     """A numeric or boolean dtype, nullable or not."""
 
-    def __init__(self, series: pd.Series) -> None:
-        super().__init__(series)
-        self._places = decimal_places(self.encode(series)[:, 0])
+    def learn(self, series: pd.Series) -> Array:
+        block = self.encode(series)
+        self._places = decimal_places(block[:, 0])
+        return block
 
     def encode(self, series: pd.Series) -> Array:
         return pd.to_numeric(series).to_numpy(np.float64, na_value=np.nan)[:, None]
@@ -72,17 +84,20 @@ class Numbers(FrameColumn):
 class Days(FrameColumn):
     """Dates as days since 1970, or durations as days."""
 
-    def __init__(self, series: pd.Series) -> None:
-        super().__init__(series)
-        known = self.encode(series.dropna())
+    def learn(self, series: pd.Series) -> Array:
+        block = self.encode(series)
+        known = block[~np.isnan(block)]
         fitting = (n for n in _TICKS_A_DAY if (np.round(known * n) / n == known).all())
         self._ticks = next(fitting, _TICKS_A_DAY[-1])
+        return block
 
     def encode(self, series: pd.Series) -> Array:
         if self.dtype.kind == "m":
             elapsed = pd.to_timedelta(series)
         else:
-            elapsed = pd.to_datetime(series, utc=True).dt.as_unit("us") - _EPOCH.as_unit("us")
+            elapsed = pd.to_datetime(series, utc=True, cache=False).dt.as_unit(
+                "us"
+            ) - _EPOCH.as_unit("us")
         return (elapsed / _DAY.as_unit("us")).to_numpy(np.float64, na_value=np.nan)[:, None]
 
     def decode(self, block: Array) -> pd.Series:
@@ -101,12 +116,14 @@ class Days(FrameColumn):
 class Levels(FrameColumn):
     """One-hot categories. A level that was not seen sets none of the columns.
 
-    With ``inferred``, spellings that a file's reader would take as one level are one.
+    With ``inferred``, spellings that a file's reader would take as one level are one. In later
+    rows a code is also known in another type: the text "12" is the level 12.
     """
 
     def __init__(self, series: pd.Series, inferred: Categorical | None = None) -> None:
         super().__init__(series)
-        positions = _positions(series)
+        distinct = Distinct.of(series)
+        positions = dict(zip(distinct.cells, distinct.first.tolist(), strict=True))
         if inferred:
             self._codes = {cell: inferred.codes[cell] for cell in positions}
             self._folded = {_level(cell): code for cell, code in self._codes.items()}
@@ -120,11 +137,46 @@ class Levels(FrameColumn):
         self._examples = series.iloc[[positions[cell] for cell in cells]].reset_index(drop=True)
         self.names = level_names(str(series.name), levels)
 
-    def encode(self, series: pd.Series) -> Array:
-        def code(cell: Any) -> int:
-            return self._codes.get(cell, self._folded.get(_level(cell), -1))
+    def learn(self, series: pd.Series) -> Array:
+        return self.encode(series)
 
-        return (_mapped(series, code) == np.arange(len(self.names))).astype(np.float64)
+    def encode(self, series: pd.Series) -> Array:
+        codes = self._row_codes(series)
+        return (np.arange(len(self.names))[:, None] == codes).T
+
+    def respelled(self, series: pd.Series) -> pd.Series:
+        """``series`` with each known level as the training rows held it, for the user's model."""
+        codes = self._row_codes(series)
+        if series.dtype == self.dtype or not (codes >= 0).any():
+            return series
+        known = self._examples.take(codes).set_axis(series.index).rename(series.name)
+        return known if (codes >= 0).all() else known.astype(object).where(codes >= 0, series.array)
+
+    def _row_codes(self, series: pd.Series) -> Any:
+        """Each row's level, or -1. Warns if many rows have none."""
+        distinct = Distinct.of(series)
+        found = [self._codes.get(cell, -1) for cell in distinct.cells]
+        if -1 in found:
+            by_value = self._codes_by_value()
+            for at, cell in enumerate(distinct.cells):
+                if found[at] < 0:
+                    found[at] = self._folded.get(_level(cell), by_value.get(_untyped(cell), -1))
+        codes = np.array(found, dtype=np.intp)
+        is_new = (codes < 0) & np.array([cell is not None for cell in distinct.cells], dtype=bool)
+        if (count := np.count_nonzero(is_new[distinct.codes])) > _MANY_UNKNOWN * len(series):
+            warnings.warn(
+                f"In the column {series.name!r}, {count:,} of {len(series):,} rows have a category "
+                f"that the training rows lack, such as {distinct.cells[is_new.argmax()]!r}. They "
+                "are predicted without any category's effect. Check how the column is spelt.",
+                stacklevel=2,
+            )
+        return codes[distinct.codes]
+
+    def _codes_by_value(self) -> dict[Any, int]:
+        """The levels by a key that ignores their type, unless two levels share it."""
+        pairs = {(_untyped(cell), code) for cell, code in self._codes.items()}
+        counts = Counter(value for value, _ in pairs)
+        return {value: code for value, code in pairs if counts[value] == 1}
 
     def decode(self, block: Array) -> pd.Series:
         return _taken(self._examples, block.argmax(axis=1), block.any(axis=1))
@@ -135,13 +187,17 @@ class Parsed(FrameColumn):
 
     def __init__(self, series: pd.Series, inferred: Scalar) -> None:
         super().__init__(series)
-        self._parse = inferred.parse
-        values = self.encode(series)[:, 0]
-        self._values, first = np.unique(values, return_index=True)  # a gap comes last
-        self._examples = series.iloc[first].reset_index(drop=True)
+        self._parse, self._known = inferred.parse, inferred.values
+
+    def learn(self, series: pd.Series) -> Array:
+        known, self._known = self._known, {}  # what inference has parsed is not parsed again
+        distinct = Distinct.of(series)
+        block = distinct.mapped(lambda cell: known[cell] if cell in known else self._value(cell))
+        self._values, self._examples = _examples(series, block, distinct)
+        return block
 
     def encode(self, series: pd.Series) -> Array:
-        return _mapped(series, self._value)
+        return Distinct.of(series).mapped(self._value)
 
     def decode(self, block: Array) -> pd.Series:
         nearest = self._examples.take(_nearest(self._values, block[:, 0]))
@@ -158,13 +214,14 @@ class Parsed(FrameColumn):
 class Hashed(FrameColumn):
     """Free text, as one number a cell: it means nothing, but can be decoded."""
 
-    def __init__(self, series: pd.Series) -> None:
-        super().__init__(series)
-        self._values, first = np.unique(self.encode(series)[:, 0], return_index=True)
-        self._examples = series.iloc[first].reset_index(drop=True)
+    def learn(self, series: pd.Series) -> Array:
+        distinct = Distinct.of(series)
+        block = distinct.mapped(_hash)
+        self._values, self._examples = _examples(series, block, distinct)
+        return block
 
     def encode(self, series: pd.Series) -> Array:
-        return _mapped(series, _hash)
+        return Distinct.of(series).mapped(_hash)
 
     def decode(self, block: Array) -> pd.Series:
         at = _nearest(self._values, block[:, 0])
@@ -184,15 +241,17 @@ def _level(cell: Any) -> str:
     return "" if fold(cell) in MISSING else fold(cell)
 
 
-def _positions(series: pd.Series) -> dict[Any, int]:
-    """A position for each distinct cell."""
-    return {cell: at for at, cell in enumerate(cells_of(series))}
+def _untyped(cell: Any) -> float | str:
+    """The same for 12, 12.0 and "12", and for True and "true"."""
+    number = None if isinstance(cell, bool) else parse_value(cell, ".")
+    is_bare = not isinstance(cell, str) or cell.strip().lstrip("-").replace(".", "", 1).isdigit()
+    return number if is_bare and number is not None and abs(number) < _EXACT_WHOLE else fold(cell)
 
 
-def _mapped(series: pd.Series, function: Callable[[Any], float]) -> Array:
-    cells = cells_of(series)
-    values = {cell: function(cell) for cell in dict.fromkeys(cells)}
-    return np.array([values[cell] for cell in cells], dtype=np.float64)[:, None]
+def _examples(series: pd.Series, block: Array, distinct: Distinct) -> tuple[Array, pd.Series]:
+    """The encoded values in ascending order, a gap last, and a cell that holds each."""
+    values, at = np.unique(block[distinct.first, 0], return_index=True)
+    return values, series.iloc[distinct.first[at]].reset_index(drop=True)
 
 
 def _nearest(ascending: Array, values: Array) -> Any:
