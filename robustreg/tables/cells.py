@@ -37,6 +37,7 @@ SCALES = {
 CREDIT, DEBIT = "cr", "dr"
 
 _PLAIN = re.compile(r"-?(\d+|(0|\d{4,})\.\d+|\d+\.(\d{1,2}|\d{4,}))", re.ASCII)
+_THREE_PLACES = re.compile(r"-?[1-9]\d{0,2}\.\d{3}", re.ASCII)  # they may also be thousands
 _MONEY = r"(?:[A-Z]{0,2}\$|[€£¥₹₩₽₺₪¢]|USD|EUR|GBP|CHF|JPY|CAD|AUD|INR|SEK|NOK|DKK|PLN|kr\.?|zł)"
 _DRESSED = re.compile(
     rf"(?P<sign>[-+]?) ?(?P<prefix>{_MONEY} ?)?(?P<late_sign>-?)"
@@ -115,6 +116,8 @@ def tidy(cell: Any) -> str:
 
 def fold(cell: Any) -> str:
     """A cell as text, without the differences of case and width that do not change a word."""
+    if type(cell) is str and cell.isascii():  # most cells, and much the quickest
+        return " ".join(cell.lower().split())
     return unicodedata.normalize("NFKC", tidy(cell)).casefold()
 
 
@@ -141,6 +144,8 @@ def split_number(cell: Any) -> Number | None:
         return None
     if _PLAIN.fullmatch(cell) and len(cell) < _LONGEST_NUMBER:  # most cells, and much the quickest
         return Number(float(cell), None if "." in cell else float(cell))
+    if _THREE_PLACES.fullmatch(cell):
+        return Number(float(cell), float(cell.replace(".", "")))
     text = tidy(cell).translate(_TYPOGRAPHY).removeprefix("'")
     if quoted := re.fullmatch(r'="(.*)"', text):
         text = quoted[1]

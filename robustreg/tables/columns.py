@@ -18,12 +18,11 @@ _MOST_PLACES = 9  # values with more decimals were computed, not typed
 def decimal_places(values: Array) -> int | None:
     """The decimal places that every value fits in, or None if they are not rounded at all."""
     known = values[~np.isnan(values)]
-    fitting = (
-        places
-        for places in range(_MOST_PLACES + 1)
-        if all((np.round(part, places) == part).all() for part in (known[:1], known))
-    )
-    return next(fitting, None)
+    first = known[:1]  # it rules out most numbers of places at little cost
+    for places in range(_MOST_PLACES + 1):
+        if (first.round(places) == first).all() and (known.round(places) == known).all():
+            return places
+    return None
 
 
 def usual_value(values: Array) -> float:

@@ -48,6 +48,7 @@ class _Lines:
 
     def __init__(self, dialect: Dialect) -> None:
         self.marked, self._dialect = 0, dialect
+        self._has_plain_floats = dialect.decimal == "." and dialect.delimiter in ",;|\t"
         self._needs_quotes = re.compile(f'["\r\n{re.escape(dialect.delimiter)}]').search
 
     def of_cells(self, row: Row) -> str:
@@ -58,8 +59,11 @@ class _Lines:
         delimiter = self._dialect.delimiter
         if _FORMULA_START.search(SEPARATOR + joined):
             return self.of_cells(joined.split(SEPARATOR))
-        if delimiter in joined or '"' in joined or "\n" in joined or "\r" in joined:
+        if '"' in joined or "\n" in joined or "\r" in joined:
             return delimiter.join(map(self._quoted, joined.split(SEPARATOR)))
+        if delimiter in joined:
+            cells = joined.split(SEPARATOR)
+            return delimiter.join([f'"{cell}"' if delimiter in cell else cell for cell in cells])
         return joined.replace(SEPARATOR, delimiter)
 
     def field(self, cell: Any) -> str:
@@ -67,6 +71,8 @@ class _Lines:
             if math.isnan(cell):
                 return ""
             text = float.__repr__(cell)
+            if self._has_plain_floats and not text.endswith(".0"):
+                return text
             text = text.removesuffix(".0") if abs(cell) >= 10**SHOWN_DIGITS else text
             return self._quoted(text.replace(".", self._dialect.decimal))
         if isinstance(cell, bool):

@@ -92,8 +92,9 @@ def _time_format(column: Survey) -> str:
 
 
 def read_dates(column: Survey, options: ReadOptions, notes: list[str]) -> Scalar:
-    order = options.date_order or _order(column)
-    years = {year for cell in column.present if (year := dates.short_year(cell, order)) is not None}
+    unclear = column.present if any(map(dates.may_be_unclear, column.present_shapes)) else []
+    order = options.date_order or _order(column, unclear)
+    years = {year for cell in unclear if (year := dates.short_year(cell, order)) is not None}
     first_year, note = options.first_year, f"{column.name!r} holds dates, read as a count of days."
     if years and first_year is None:
         first_year = _first_year(column, order, years)
@@ -105,8 +106,8 @@ def read_dates(column: Survey, options: ReadOptions, notes: list[str]) -> Scalar
     return Scalar(column.name, column.position, column.values(read, "a date", _CURE), read)
 
 
-def _order(column: Survey) -> str:
-    orders = {cell: found for cell in column.present if (found := dates.date_orders(cell))}
+def _order(column: Survey, cells: list[Any]) -> str:
+    orders = {cell: found for cell in cells if (found := dates.date_orders(cell))}
     votes = Counter(min(found) for found in orders.values() if len(found) == 1)
     if votes["ymd"] and column.mostly(lambda cell: parse_date(cell, "ymd") is not None):
         return "ymd"

@@ -130,6 +130,11 @@ def date_orders(cell: Any) -> set[str]:
     return set() if first == second else {"dmy", "mdy"}
 
 
+def may_be_unclear(shape: Any) -> bool:
+    """Whether a date of this shape can leave its order or its century open."""
+    return isinstance(shape, str) and not _YEAR_FIRST.fullmatch(tidy(shape))
+
+
 def short_year(cell: Any, order: str) -> int | None:
     """The date's year, if it is written with two digits."""
     if not isinstance(cell, str):

@@ -85,13 +85,13 @@ def _sniff(text: str, is_header: Callable[[Row], bool]) -> str:
     spaced = samples.pop(SPACE)
     best = max(samples, key=lambda delimiter: _agreement(samples[delimiter]))
     fits, spaces_fit = _agreement(samples[best]), _agreement(spaced)
+    hides_header = any(map(is_header, spaced[:1])) and not _agreement(samples[best][:1])
+    if not (spaces_fit >= fits or fits < len(spaced) / 2 or hides_header):
+        return best
     # Any text has spaces, so they must also bring out numbers that the delimiter leaves in text.
     gain = _numbers(spaced) - _numbers(samples[best])
-    hides_header = any(map(is_header, spaced[:1])) and not _agreement(samples[best][:1])
-    if gain > 0 and (spaces_fit >= fits or fits < len(spaced) / 2 or hides_header):
-        return SPACE
     aligned_by_tabs = best == "\t" and gain == 0 and fits < spaces_fit == len(spaced)
-    return SPACE if aligned_by_tabs else best
+    return SPACE if gain > 0 or aligned_by_tabs else best
 
 
 def _agreement(rows: list[Row]) -> int:

@@ -11,6 +11,7 @@ from robustreg.tables.cells import MISSING, MISSING_NUMBER, MOSTLY, Row, fold, p
 from robustreg.tables.workbook import HEADER_ROWS
 
 Numbered = list[tuple[int, Row]]
+_PUNCTUATION = re.compile(r"[\s_.*:-]")
 _TOP_CELLS, _FEWEST_TOP_ROWS = 20_000, 12  # of a very wide table, fewer rows are looked at
 _JUDGED_COLUMNS = 200  # enough to tell a header from data
 
@@ -27,7 +28,7 @@ class Header:
 
 def letters(cell: Any) -> str:
     """A name without the case, spaces and punctuation that people vary."""
-    return re.sub(r"[\s_.*:-]", "", fold(cell))
+    return _PUNCTUATION.sub("", fold(cell))
 
 
 def filled(row: Row) -> int:

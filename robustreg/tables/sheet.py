@@ -191,6 +191,8 @@ def _other_rows(header: Row, rows: Sequence[Row], firsts: list[str]) -> set[int]
 
 def _are_units(rows: list[Row]) -> bool:
     """Whether the first row has words or blanks over all of several columns of numbers."""
+    if rows and all(re.match(r"\W*\d|\s*$", str(cell)) for cell in rows[0]):
+        return False  # the usual case, which spares a wide table the rest
     columns = [cells for cells in zip(*rows, strict=False) if all(map(parse_number, cells[1:]))]
     tops = [fold(cells[0]) for cells in columns]
     has_words = any(top not in MISSING | MISSING_NUMBER for top in tops)

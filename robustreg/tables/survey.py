@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable
 from functools import cached_property, lru_cache
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ from robustreg.tables.shapes import convert, shapes_of, shapes_of_text
 from robustreg.tables.sheet import Sheet
 
 MANY_LEVELS = 20  # up to here, text is a category however seldom its levels repeat
-_SAMPLE = 2_000  # distinct cells: enough to tell whether most of a column are dates or times
+_SAMPLE = 2_000  # cells: enough to tell whether most of a column are dates or times
 Reader = Callable[[Any], float | None]
 
 
@@ -103,15 +104,17 @@ class Survey:
         """Of the cells that are present, those with these shapes."""
         return sum(self.shapes[shape] for shape in shapes) / max(self.n_present, 1)
 
-    @property
-    def sample(self) -> list[Any]:
-        """``present``, or of a long column an evenly spread part of it."""
-        return self.present[:: math.ceil(len(self.present) / _SAMPLE) or 1]
+    @cached_property
+    def sample(self) -> Counter[Any]:
+        """The cells that are present, with their counts. Of a long column, an even spread."""
+        cells = self.cells()
+        if self.n_present < len(cells):
+            cells = list(compress(cells, self.has_shape(set(self.present_shapes))))
+        return Counter(cells[:: math.ceil(len(cells) / _SAMPLE) or 1])
 
     def mostly(self, test: Callable[[Any], Any]) -> bool:
-        counts = {cell: self.counts[cell] for cell in self.sample}
-        passing = sum(count for cell, count in counts.items() if test(cell))
-        return bool(counts) and passing >= MOSTLY * sum(counts.values())
+        passing = sum(count for cell, count in self.sample.items() if test(cell))
+        return bool(passing) and passing >= MOSTLY * self.sample.total()
 
     def decimal_vote(self) -> str | None:
         """The decimal sign under which more shapes are numbers, if there is such a sign."""

@@ -30,6 +30,8 @@ _HEADER = Style(bold=True, bg_color="#E7ECF2")
 _HIGHLIGHT = {"bg_color": "#FFE0DB", "font_color": "#7A1208"}
 _USUAL_FONT_SIZE = 11  # points: a column's width counts characters of this size
 _WIDEST, _SUMMARY_WIDTH = 70, 110  # characters: longer text is wrapped
+_FILLED = 0.95  # of a wrapped line, since words are not split
+_LINE_SPACING, _TALLEST = 1.4, 409  # times the font's size; points
 _MARGIN, _FILTER_BUTTON = 2, 3  # characters
 _MOST_CELLS_IN_MEMORY = 500_000  # a larger sheet goes row by row through a temporary file
 _ESCAPED = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]")
@@ -81,6 +83,7 @@ def workbook_bytes(
         for at, name in enumerate(header):
             style = layout.styles.get(at, [None])[0] or Style()
             style = style if style.bold or style.bg_color else _HEADER
+            style = style._replace(align=style.align or "center")
             sheet.write(0, at, name, style, _FILTER_BUTTON)
         for line, row in enumerate(rows, 1):
             reached(f"row {line:,} of {count:,}")
@@ -103,6 +106,7 @@ class _Sheet:
         self.cells, self.changes = book.add_worksheet(name), Counter[str]()
         self._widest, self._widths = widest, dict[int, float]()
         self._largest: dict[tuple[int, Style], Any] = {}  # by column and style, of the numbers
+        self._tallest = 0, 0.0  # the last line that was made taller, and its height
         self._format = cache(lambda style: book.add_format(_properties(style)))
 
     def write(self, line: int, at: int, cell: Any, style: Style | None, extra: int = 0) -> None:
@@ -121,14 +125,25 @@ class _Sheet:
             self._widen(at, shown_width(value, style.num_format) + extra, style)
         elif value is not None:
             value = _checked_text(str(value))
-            self._widen(at, width := _text_width(value) + extra, style)
-            if width > self._widest or "\n" in value:
+            parts = list(map(_text_width, value.split("\n")))
+            self._widen(at, max(parts) + extra, style)
+            if len(parts) > 1 or parts[0] > self._widest:
                 style = style._replace(text_wrap=True)
+                self._heighten(line, parts, style)
         _write(self.cells, (line, at), value, self._format(style))
 
     def fit_columns(self) -> None:
         for at, width in self._widths.items():
             self.cells.set_column(at, at, min(width, self._widest) + _MARGIN)
+
+    def _heighten(self, line: int, parts: list[int], style: Style) -> None:
+        """LibreOffice does not make room for wrapped text by itself."""
+        size = max(style.font_size or 0, _USUAL_FONT_SIZE)
+        room = _FILLED * self._widest * _USUAL_FONT_SIZE / size
+        height = sum(math.ceil(part / room) or 1 for part in parts) * size * _LINE_SPACING
+        if (line, height) > self._tallest:
+            self._tallest = line, height
+            self.cells.set_row(line, min(height, _TALLEST))
 
     def _widen(self, at: int, characters: int, style: Style) -> None:
         width = characters * max((style.font_size or 0) / _USUAL_FONT_SIZE, 1)
