@@ -57,7 +57,24 @@ _READING: dict[str, dict[str, Any]] = {
     "encoding": {"metavar": "NAME", "help": "Such as cp1252, where the guess is wrong."},
     "delimiter": {"metavar": "CHAR", "help": "One character, 'tab' or 'space'."},
     "decimal": {"type": click.Choice([".", ","]), "help": "The decimal sign."},
-    "date_order": {"type": click.Choice(["dmy", "mdy"]), "help": "Day or month first."},
+    "date_order": {
+        "type": click.Choice(["dmy", "mdy", "ymd"]),
+        "help": "Whether a date such as 01/02/03 starts with the day, the month or the year.",
+    },
+    "first_year": {
+        "type": click.IntRange(1000, 9000),
+        "metavar": "YEAR",
+        "help": "The earliest year that two digits can mean: with 1930, 29 is 2029.",
+    },
+    "time_format": {
+        "type": click.Choice(["hh:mm", "mm:ss"]),
+        "help": "What a time such as 12:30 counts.",
+    },
+    "negative": {
+        "metavar": "TEXT",
+        "multiple": True,
+        "help": "Letters after a number that make it negative, such as CR. Repeatable.",
+    },
     "missing": {
         "metavar": "TEXT",
         "multiple": True,
@@ -141,7 +158,20 @@ def table_argument(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def read_first(path: Path, target: str, options: ReadOptions, **flags: Any) -> None:
+<<<<<<< ours
         command(path=path, table=read_and_describe(path, target, options), **flags)
+=======
+        from robustreg.output import progress, say
+        from robustreg.tables.table import read_table
+
+        with progress(f"Reading {path}"):
+            table = read_table(path, target, options)
+        rows, columns = table.X.shape
+        say(f"{path}: {rows:,} rows, {table.response.name!r} from {columns:,} encoded columns.")
+        for note in (*table.notes, *table.hints):
+            say(f"  {note}")
+        command(path=path, table=table, **flags)
+>>>>>>> theirs
 
     return click.argument("path", type=Path, metavar="TABLE")(reading_options(read_first))
 
