@@ -158,30 +158,18 @@ def table_argument(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def read_first(path: Path, target: str, options: ReadOptions, **flags: Any) -> None:
-<<<<<<< ours
         command(path=path, table=read_and_describe(path, target, options), **flags)
-=======
-        from robustreg.output import progress, say
-        from robustreg.tables.table import read_table
-
-        with progress(f"Reading {path}"):
-            table = read_table(path, target, options)
-        rows, columns = table.X.shape
-        say(f"{path}: {rows:,} rows, {table.response.name!r} from {columns:,} encoded columns.")
-        for note in (*table.notes, *table.hints):
-            say(f"  {note}")
-        command(path=path, table=table, **flags)
->>>>>>> theirs
 
     return click.argument("path", type=Path, metavar="TABLE")(reading_options(read_first))
 
 
 def read_and_describe(path: Path, target: str, options: ReadOptions) -> "Table":
     """Reads a table, and tells the user how it was read."""
-    from robustreg.output import say
+    from robustreg.output import progress, say
     from robustreg.tables.table import read_table
 
-    table = read_table(path, target, options)
+    with progress(f"Reading {path}"):
+        table = read_table(path, target, options)
     used = "1 column" if len(table.features) == 1 else f"{len(table.features):,} columns"
     say(f"{path}: {len(table.y):,} rows. {table.response.name!r} is predicted from {used}.")
     for note in (*table.notes, *table.hints):
