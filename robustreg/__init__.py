@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from robustreg.data.dataset import Data
     from robustreg.data.domain import Domain, Group
     from robustreg.data.moments import Moments
+    from robustreg.display import SuspectsDisplay
     from robustreg.errors import ContractError, DataUnavailable, InputError, Unsupported
     from robustreg.estimator import RobustRegressor
     from robustreg.gate.api import screen
@@ -65,6 +66,7 @@ __all__ = [
     "Questions",
     "RobustRegressor",
     "ScreenResult",
+    "SuspectsDisplay",
     "Unsupported",
     "ceiling",
     "hookimpl",
@@ -88,6 +90,7 @@ _HOMES = {
     "data.domain": "Domain Group",
     "data.moments": "Moments",
     "tables.table": "load_table",
+    "display": "SuspectsDisplay",
     "errors": "ContractError DataUnavailable InputError Unsupported",
     "estimator": "RobustRegressor",
     "gate.api": "screen",

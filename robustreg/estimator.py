@@ -1,5 +1,6 @@
 """Any defense around any regressor, as a scikit-learn estimator."""
 
+import zlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -32,6 +33,7 @@ from robustreg.inputs import (
 from robustreg.registry import default_registry
 from robustreg.repeats import Repeating
 from robustreg.source_labels import REJECTED, SourceLabels
+from robustreg.suspects import TrainingVerdicts, summary_html
 from robustreg.tables.containers import as_table
 from robustreg.tables.encoding import Encoding
 from robustreg.wrappers import (
@@ -206,7 +208,7 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
         self._keep_verdicts(result, X, y)
         self._keep_source_verdicts(result, labels, X, y)
         self._keep_predictors(result, model, encoding)
-        self.answers_, self._fitted_by = asked.answers, _version()
+        self.answers_, self._fitted_by, self._checksum = asked.answers, _version(), _checksum(y)
         # One added row with a large weight would count as many, so weights rule out certificates.
         self._is_row_wise = defense.row_wise and weights is None
         return self
@@ -226,6 +228,35 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
         with self._naming_its_version():
             X = self._checked_rows(X)
             return np.asarray(self._predictor.predict(X))
+
+    def suspects(self, X: Any, y: Any) -> Any:
+        """List the suspect training rows, with the reasons that ``robustreg defend`` gives.
+
+        Under a defense that only scores rows, they are those that lie more than five robust
+        standard deviations from the fit. An answer about a row overrules the defense.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (rows, columns)
+            The rows that ``fit`` was given, in the same order. The estimator keeps no copy.
+        y : array-like of shape (rows,)
+            Their responses.
+
+        Returns
+        -------
+        DataFrame
+            The suspect rows of ``X``, most suspect first, under their own index. Added are the
+            response, ``prediction``, ``score``, ``reason`` and ``position``. It is a pandas frame,
+            unless ``X`` is a frame of another library.
+
+        Examples
+        --------
+        >>> X = np.arange(50.0)[:, None]
+        >>> y = np.where(X[:, 0] == 10, 100, 2 * X[:, 0])
+        >>> RobustRegressor(model="ols").fit(X, y).suspects(X, y).reason[10][:29]
+        'y is 100 where 20 is expected'
+        """
+        return self._verdicts(X, y).frame(X)
 
     def certify(self, X: Any, n_poison: int) -> tuple[Array, Array]:
         """Give an interval that holds each prediction, had some training rows been otherwise.
@@ -278,6 +309,44 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
         with suppress(InputError):  # a bad name is for fit to report
             tags.input_tags.allow_nan = handles_nan(self._component("model"))
         return tags
+
+    @property
+    def _repr_html_(self) -> Callable[[], str]:
+        diagram = super()._repr_html_  # raises AttributeError where diagrams are switched off
+        return lambda: self._summary() + diagram()
+
+    def _repr_mimebundle_(self, **options: Any) -> dict[str, str]:
+        bundle = super()._repr_mimebundle_(**options)
+        if "text/html" in bundle:
+            bundle["text/html"] = self._summary() + bundle["text/html"]
+        return bundle
+
+    def _summary(self) -> str:
+        return summary_html(self, self._name("defense")) if hasattr(self, "estimator_") else ""
+
+    def _verdicts(self, X: Any, y: Any) -> TrainingVerdicts:
+        table, count = self._checked_rows(X), len(self.inlier_mask_)
+        responses = as_response(y, len(table), "The training set")
+        # Estimators from release 0.2 have no checksum.
+        if len(table) != count or getattr(self, "_checksum", None) not in (
+            None,
+            _checksum(responses),
+        ):
+            raise InputError(
+                f"X and y are not the {count:,} rows that fit was given, in the same order. Only "
+                "those were judged. To judge new rows, use robustreg.screen."
+            )
+        return TrainingVerdicts(
+            table,
+            responses,
+            str(getattr(y, "name", None) or "y"),
+            self.encoded_names_,
+            self._encoding,
+            ~self.inlier_mask_ if self.has_inlier_mask_ else None,
+            self.row_scores_,
+            np.ravel(self._predictor.predict(table)),
+            self.answers_,
+        )
 
     def _checked(self, X: Any, y: Any, allow_nan: bool) -> tuple[Any, Array]:
         """The training rows as a finite array, or as a frame that is yet to be encoded."""
@@ -435,6 +504,11 @@ def _with_copies(kept: Mask, X: Array, y: Array) -> Mask:
     hashes, result = pd.util.hash_pandas_object(rows, index=False).to_numpy(), kept.copy()
     result[tied] = np.isin(hashes, hashes[kept[tied]])
     return result
+
+
+def _checksum(y: Array) -> int:
+    """A checksum, by which the training rows are known again."""
+    return zlib.crc32(y.tobytes())
 
 
 @cache

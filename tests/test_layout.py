@@ -12,10 +12,10 @@ from support import ROOT
 LAYERS = [
     {"__main__"},
     {"cli"},
-    {"workflows", "scaffold", "testing"},
+    {"workflows", "scaffold", "testing", "display"},
     {"conformance", "estimator", "gate"},
     {"api", "influence", "by_name"},
-    {"inputs", "source_labels", "repeats"},
+    {"inputs", "source_labels", "repeats", "suspects"},
     {"wrappers"},
     {"report", "suite", "listing"},
     {"guarantees"},

@@ -38,6 +38,20 @@ def like(frame: pd.DataFrame | pd.Series, given: Any) -> Any:
     return nw.from_dict(columns, backend=template.implementation).to_native()
 
 
+def rows_with(given: Any, positions: Any, added: list[tuple[str, Any]]) -> Any:
+    """These rows of a frame of any library, with more columns. None replaces one of the user's."""
+    columns: dict[str, Any] = {}
+    for name, values in added:
+        while name in given.columns or name in columns:
+            name = f"robustreg_{name}"
+        columns[name] = values
+    if isinstance(given, pd.DataFrame):
+        return given.iloc[positions].assign(**columns)
+    rows = nw.from_native(given, eager_only=True)[positions.tolist(), :]
+    more = (nw.new_series(*pair, backend=rows.implementation) for pair in columns.items())
+    return rows.with_columns(*more).to_native()
+
+
 def _dense(X: Any, what: str) -> Any:
     if X.ndim == 2 and (X.shape[1] > MAX_WIDTH or X.shape[0] * X.shape[1] > MAX_CELLS):
         raise InputError(

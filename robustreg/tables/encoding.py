@@ -90,6 +90,15 @@ class Encoding:
         ]
 
     @property
+    def formats(self) -> dict[str, Callable[[float], str]]:
+        """For each column that is no number to the user, how to write one of its values."""
+        return {
+            column.names[0]: column.text
+            for column in self.columns.values()
+            if not isinstance(column, Numbers | Levels)
+        }
+
+    @property
     def is_numeric(self) -> bool:
         """Whether every column of the frame has a numeric or boolean dtype."""
         return sum(isinstance(each, Numbers) for each in self.columns.values()) == len(self.labels)

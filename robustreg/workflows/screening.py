@@ -6,11 +6,11 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from scipy.stats import norm
 
 from robustreg.data.arrays import Array, Mask
 from robustreg.estimator import RobustRegressor
 from robustreg.inputs import resolve
+from robustreg.suspects import FAR, Verdicts, scale_of
 from robustreg.tables import explain
 from robustreg.tables.cells import fold, tidy
 from robustreg.tables.columns import Categorical, Numeric, Scalar
@@ -20,9 +20,6 @@ from robustreg.workflows.review import Review
 
 # Renamed as groups: a table with a column "reason" keeps the first three under their own names.
 COLUMNS = (("suspect", "score", "prediction"), ("reason", "alternative"))
-FAR = 5.0  # robust standard deviations: normal noise gets there once in a million rows
-_ABSURD = 20.0  # median absolute deviations: nearer cells cannot squash a column's scale much
-_ROUNDING = 1e-9  # of the response's range: an exact fit's residuals are no noise to judge by
 _SCORE_DIGITS, _PREDICTION_DIGITS = 4, 10
 
 
@@ -33,7 +30,7 @@ class _CommandRegressor(RobustRegressor):
 
 
 @dataclass(frozen=True, eq=False)
-class Screening:
+class Screening(Verdicts):
     """One value for each of the table's rows. A row with no response has no score.
 
     ``rejected`` is the defense's own verdict, None if it names no rows. ``answers`` are a
@@ -49,41 +46,17 @@ class Screening:
     answers: dict[int, bool | None]
     predict: Callable[[Array], Array]
 
-    @cached_property
-    def deviations(self) -> Array:
-        """Absolute residuals in robust standard deviations: one scale, whatever the defense."""
-        errors = np.abs(self.table.y - self.predictions)
-        floor = _ROUNDING * scale_of(self.table.y[self.table.answered])[1]
-        return errors / max(np.nanmedian(errors) / norm.ppf(0.75), floor)
+    @property
+    def X(self) -> Array:
+        return self.table.X
 
     @property
-    def far(self) -> Mask:
-        return self.deviations > FAR
-
-    @cached_property
-    def suspect(self) -> Mask:
-        """A person's answer overrules the defense."""
-        suspect = (self.far if self.rejected is None else self.rejected).copy()
-        for position, is_genuine in self.answers.items():
-            if is_genuine is not None:
-                suspect[position] = not is_genuine
-        return suspect
+    def y(self) -> Array:
+        return self.table.y
 
     @property
-    def ranked(self) -> list[int]:
-        """The positions of the suspect rows, most suspect first."""
-        rows = np.flatnonzero(self.suspect)
-        return list(map(int, rows[np.argsort(-self.scores[rows], kind="stable")]))
-
-    @cached_property
-    def reasons(self) -> dict[int, str]:
-        table = self.table
-        found = explain.reasons(table.X, table.y, self.predictions, self.suspect, labels_of(table))
-        for position, is_genuine in self.answers.items():
-            if is_genuine is not None:
-                verdict = f"checked, and {'genuine' if is_genuine else 'not genuine'}"
-                found[position] = "; ".join(filter(None, [verdict, found.get(position)]))
-        return found
+    def labels(self) -> explain.Labels:
+        return labels_of(self.table)
 
     @cached_property
     def slices(self) -> list[explain.Slice]:
@@ -169,19 +142,6 @@ def judge_rows(
 
     verdict = rejected if fit.has_inlier_mask_ else None
     return Screening(table, verdict, scores, predict(table.X), alternatives, dict(answers), predict)
-
-
-def scale_of(values: Array) -> tuple[float, float]:
-    """The offset and span that bring all but absurd values into [0, 1].
-
-    One absurd cell would otherwise squash its column, and a penalty would then ignore the column.
-    """
-    for sample in (values, np.unique(values)):  # a column may hold one value in most rows
-        centre = np.median(sample)
-        if spread := np.median(np.abs(sample - centre)):
-            ordinary = values[np.abs(values - centre) <= _ABSURD * spread]
-            return float(ordinary.min()), float(np.ptp(ordinary)) or float(spread)
-    return 0.0, 1.0
 
 
 def labels_of(table: Table) -> explain.Labels:
