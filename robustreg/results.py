@@ -58,11 +58,12 @@ COLUMNS = {
     "versions": "versions of Python and the packages in the process that ran the trial (JSON)",
     "sources": "how rows were dealt to sources, if the defense was told each row's source",
     "undefended_mse": "under an adaptive attack, test MSE of the plain model on the same rows",
+    "variant": "name of the suite's variant, if it has any",
 }
 QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9)
 
 
-_TEXT = ["experiment", *KINDS, "status", "reason", "knowledge", "made_for", "sources"]
+_TEXT = ["experiment", *KINDS, "status", "reason", "knowledge", "made_for", "sources", "variant"]
 _TEXT += [name for name in COLUMNS if name.endswith(("_name", "_params"))]
 _JSON = [name for name in COLUMNS if name.endswith(("_info", "_quantiles", "_shares", "versions"))]
 _WHOLE = ["run", "n_train", "n_poison", "n_trusted", "questions", "questions_asked"]
@@ -80,6 +81,7 @@ class Results:
     published figures to compare with. ``screening`` is an audit's view of the rows as they came.
     ``tracebacks`` maps a failed trial's ``reason`` to its traceback. ``pending`` counts the
     trials that have no row yet, and ``waiting`` holds their labels, under the same columns.
+    ``remarks`` are the suite file's own paragraphs for the report.
     """
 
     frame: pd.DataFrame
@@ -93,6 +95,7 @@ class Results:
     pending: int
     screening: dict[str, Any] | None = None
     waiting: pd.DataFrame = field(default_factory=lambda: make_frame([]))
+    remarks: list[str] = field(default_factory=list)
 
     @property
     def ok(self) -> pd.DataFrame:

@@ -52,6 +52,7 @@ SUITE_LAYERS = [
     {"datasets", "backend", "local", "cluster", "folder", "schedule", "progress"},
     {"plan", "remote", "store"},
     {"spec", "pool", "fingerprint"},
+    {"variants"},
     {"places", "trial", "worker", "source", "versions"},
     {"schema", "__init__"},
 ]

@@ -1,6 +1,7 @@
 """Loads a suite's data sets, each once, and decides what the absence of one means."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from robustreg.data.dataset import Data
 from robustreg.errors import DataUnavailable
@@ -29,7 +30,9 @@ def load_datasets(
             say(str(error))
     outcomes = load([pack(entries[0]) for entries in alike.values()])
     pairs = zip(alike.values(), outcomes, strict=True)
-    loaded = {entry: outcome for entries, outcome in pairs for entry in entries}
+    loaded = {
+        entry: _with_domain(entry, outcome) for entries, outcome in pairs for entry in entries
+    }
     skipped: dict[str, set[str]] = {}
     for entry, outcome in loaded.items():
         if isinstance(outcome, Failure):
@@ -39,6 +42,13 @@ def load_datasets(
     for reason, labels in skipped.items():
         say(f"Skipping{f' {len(labels)} data sets' * (len(labels) > 1)}: {reason}")
     return loaded
+
+
+def _with_domain(entry: Entry, data: Data | Failure) -> Data | Failure:
+    """With ``fractional``, poison may hold any share of a category or a flag."""
+    if isinstance(data, Failure) or not entry.keys.fractional:
+        return data
+    return replace(data, domain=replace(data.domain, flags=(), groups=()))
 
 
 def _refuse_if_required(entry: Entry, failure: Failure) -> None:

@@ -4,14 +4,14 @@ import json
 from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import product
-from typing import Any
+from typing import Any, Literal
 
 import cloudpickle
 
 from robustreg.data.dataset import Data
 from robustreg.data.sources import SourceThreat
 from robustreg.data.split import Sizes
-from robustreg.registry import Component
+from robustreg.registry import ORACLE, Component
 from robustreg.suite.fingerprint import (
     Fingerprint,
     data_digest,
@@ -138,9 +138,15 @@ class _Planner:
         settings = entries["model"], range(experiment.runs)
         matrix = product(*settings, entries["attack"], experiment.rates, entries["defense"])
         for model, run, attack, rate, defense in matrix:
+            attack = experiment.attacks.get((dataset.label, model.label, attack.label), attack)
             assumed = _assumed_rate(defense, rate)
             row = {**shared, **self._labels(dataset, model, attack, defense)}
-            row |= {"rate": rate, "run": run, "assumed_rate": assumed}
+            row |= {
+                "rate": rate,
+                "run": run,
+                "assumed_rate": assumed,
+                "variant": experiment.variant,
+            }
             if sources and defense.component and defense.keys.sees_sources:
                 row["sources"] = str(sources)
             if isinstance(data, Data):
@@ -236,7 +242,7 @@ def _assumed_rate(defense: Entry, rate: float) -> float | None:
     return None if given == UNKNOWN else rate if given is None else given
 
 
-def _aids(defense: Entry) -> tuple[int, bool, int]:
+def _aids(defense: Entry) -> tuple[int | Literal["oracle"], bool, int]:
     return defense.keys.trusted, defense.keys.clip, defense.keys.questions
 
 
@@ -249,11 +255,12 @@ def _labels(dataset: Entry, model: Entry, attack: Entry, defense: Entry) -> dict
     return {
         **{kind: entry.label for kind, entry in entries.items()},
         **{f"{kind}_name": entry.name for kind, entry in entries.items()},
+        "defense_name": ORACLE if defense.is_oracle else defense.name,
         "attack_params": json.dumps(attack.parameters, sort_keys=True, default=str),
         "defense_params": json.dumps(defense.parameters, sort_keys=True, default=str),
         "adaptive": _is_adaptive(attack),
         "knowledge": attack.keys.knowledge,
-        "n_trusted": defense.keys.trusted,
+        "n_trusted": 0 if defense.keys.trusted == ORACLE else defense.keys.trusted,
         "made_for": attack.made_for.label if attack.made_for else "",
         "clip": defense.keys.clip,
         "questions": defense.keys.questions,

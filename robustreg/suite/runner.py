@@ -180,4 +180,5 @@ def _about(suite: Suite, plan: Plan) -> dict[str, Any]:
         "versions": versions | {file.path.name: file.version for file in suite.files},
         "datasets": plan.datasets,
         "claims": suite.claims,
+        "remarks": suite.remarks,
     }

@@ -98,6 +98,7 @@ class EntryKeys(Keys):
 class DatasetKeys(EntryKeys):
     optional: bool = False
     split: SplitKeys | None = None
+    fractional: bool = False
 
 
 class AttackKeys(EntryKeys):
@@ -107,14 +108,14 @@ class AttackKeys(EntryKeys):
 
 class DefenseKeys(EntryKeys):
     assumed_rate: AssumedRate | None = None
-    trusted: Whole = 0
+    trusted: Whole | Literal["oracle"] = 0
     clip: bool = False
     questions: Whole = 0
     sees_sources: bool = True
 
 
 # Components had parameters of these names before the host did, so a component's own comes first.
-SHARED_KEYS = {"clip", "questions", "made_for", "sees_sources"}
+SHARED_KEYS = {"clip", "questions", "made_for", "sees_sources", "fractional"}
 
 
 ENTRY_KEYS = {
@@ -140,6 +141,44 @@ class ExperimentKeys(Keys):
     ceiling: bool = False
     sources: SourceKeys | None = None
     assumed_rate: AssumedRate | None = None
+
+
+class ChangeKeys(Keys):
+    """Sets keys of one kind of component, in the trials that ``where`` selects."""
+
+    where: dict[Literal["experiment", "dataset", "model", "attack", "defense"], Any] = {}
+    dataset: dict[str, Any] | None = None
+    model: dict[str, Any] | None = None
+    attack: dict[str, Any] | None = None
+    defense: dict[str, Any] | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> "ChangeKeys":
+        if len(self.model_fields_set - {"where"}) != 1:
+            raise InputError("Give the new keys under one of dataset, model, attack and defense.")
+        if "label" in self.new_keys:
+            raise InputError("A change keeps the label, since claims select by it. Remove label.")
+        allowed = {"experiment", self.kind}
+        if self.kind == "attack":
+            allowed |= {"dataset", "model"}
+        if others := sorted(self.where.keys() - allowed):
+            raise InputError(f"A change of the {self.kind} cannot depend on the {others[0]}.")
+        return self
+
+    @property
+    def kind(self) -> str:
+        return next(iter(self.model_fields_set - {"where"}))
+
+    @property
+    def new_keys(self) -> dict[str, Any]:
+        return dict(getattr(self, self.kind))
+
+
+class VariantKeys(Keys):
+    name: Text
+    extends: Text | None = None
+    runs: Count | None = None
+    changes: list[ChangeKeys] = []
 
 
 class ClaimValueKeys(Keys):
@@ -179,3 +218,5 @@ class SuiteKeys(Keys):
     assumed_rate: AssumedRate | None = None
     experiment: Annotated[list[ExperimentKeys], Field(min_length=1)]
     claim: list[ClaimKeys] = []
+    variant: list[VariantKeys] = []
+    remarks: list[Text] = []

@@ -4,6 +4,8 @@ import math
 import re
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import product
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -23,6 +25,7 @@ from robustreg.suite.schema import (
     SplitKeys,
     SuiteKeys,
 )
+from robustreg.suite.variants import Variant, as_list, read_variants
 from robustreg.tables.text import decode, is_guess, read_bytes
 
 MAX_TRIALS = 1_000_000
@@ -34,6 +37,7 @@ class Entry:
     """A component as a suite names it. ``keys`` are the host's. The oracle has no component.
 
     ``made_for`` is the model that an attack's poison is made for, where it is not the trial's own.
+    ``given`` is the table as the suite file has it.
     """
 
     component: Component | None
@@ -41,6 +45,7 @@ class Entry:
     keys: Any
     place: Place
     made_for: "Entry | None" = None
+    given: dict[str, Any] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
@@ -48,7 +53,14 @@ class Entry:
 
     @property
     def label(self) -> str:
-        return str(self.keys.label or self.keys.name)
+        if self.component and self.is_oracle:
+            return str(self.keys.label or f"{self.name} ({ORACLE})")
+        return str(self.keys.label or self.name)
+
+    @property
+    def is_oracle(self) -> bool:
+        """Whether it knows which training rows are clean, as no real defender does."""
+        return not self.component or getattr(self.keys, "trusted", 0) == ORACLE
 
     @property
     def optional(self) -> bool:
@@ -60,7 +72,11 @@ class Entry:
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """One matrix. ``entries`` holds a list for each kind of component."""
+    """One matrix. ``entries`` holds a list for each kind of component.
+
+    ``attacks`` holds what its ``variant`` makes of an attack, by the labels of the data set, the
+    model and the attack.
+    """
 
     name: str
     entries: dict[str, list[Entry]]
@@ -69,6 +85,8 @@ class Experiment:
     split: SplitKeys
     ceiling: bool
     sources: SourceThreat | None = None
+    variant: str = ""
+    attacks: dict[tuple[str, str, str], Entry] = field(default_factory=dict)
 
     @property
     def size(self) -> int:
@@ -85,9 +103,12 @@ class Suite:
     claims: list[dict[str, Any]]
     files: list[PluginFile]
     notes: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
 
     def entries(self, *kinds: str) -> list[Entry]:
         found = [e for each in self.experiments for kind in kinds for e in each.entries[kind]]
+        if "attack" in kinds:
+            found += [attack for each in self.experiments for attack in each.attacks.values()]
         if "model" in kinds:
             found += [attack.made_for for attack in self.entries("attack") if attack.made_for]
         return found
@@ -139,30 +160,21 @@ def parse_suite(text: str, path: Path, registry: Registry | None = None) -> Suit
     for file in dict.fromkeys((path.parent / name).resolve() for name in keys.plugins):
         with top.at("plugins").blamed():
             files.append(registry.load_file(file))
-    experiments: list[Experiment] = []
-    for number, given in enumerate(keys.experiment):
-        place, name = top.at("experiment", number), given.name or f"experiment {number + 1}"
-        if any(name == other.name for other in experiments):
-            raise place.at("name").error(f"two experiments are named {name!r}. Rename one.")
-        if len(set(given.rates)) < len(given.rates):
-            raise place.at("rates").error("a rate is listed twice. Remove one.")
-        given = given.model_copy(
-            update=keys.model_dump(include=_INHERITED - given.model_fields_set)
-        )
-        entries = {kind: _entries(kind, given, place, registry, path) for kind in ENTRY_KEYS}
-        runs, split = given.runs or keys.runs, given.split or keys.split
-        sources = given.sources.threat() if given.sources else None
-        experiments.append(
-            Experiment(name, entries, given.rates, runs, split, given.ceiling, sources)
-        )
+    variants = read_variants(keys.variant, top)
+    experiments = [
+        each for variant in variants for each in _experiments(keys, variant, top, registry, path)
+    ]
     if (size := sum(each.size for each in experiments)) > MAX_TRIALS:
         raise top.error(
             f"has {size:,} trials; the limit is {MAX_TRIALS:,}. Lower runs, or split the suite."
         )
+    for change in (change for variant in variants for change in variant.changes):
+        _check_selection(change.keys.where, experiments, change.place)
     for number, claim in enumerate(keys.claim):
         _check_claim(claim, experiments, top.at("claim", number))
     claims = [claim.model_dump() for claim in keys.claim]
     suite = Suite(path.stem, text, keys.seed, keys.time_limit, experiments, claims, files)
+    suite.remarks.extend(keys.remarks)
     used = dict.fromkeys(entry.component for entry in suite.entries(*ENTRY_KEYS))
     suite.notes.extend(
         f"The {ours.kind} {ours.name!r} is that of {ours.package}, not that of {hidden.package}."
@@ -170,6 +182,53 @@ def parse_suite(text: str, path: Path, registry: Registry | None = None) -> Suit
         for hidden in registry.hidden_by(ours)
     )
     return suite
+
+
+def _experiments(
+    keys: SuiteKeys, variant: Variant, top: Place, registry: Registry, path: Path
+) -> list[Experiment]:
+    experiments: list[Experiment] = []
+    for number, given in enumerate(keys.experiment):
+        place, name = top.at("experiment", number), given.name or f"experiment {number + 1}"
+        if any(name == other.name for other in experiments):
+            raise place.at("name").error(f"two experiments are named {name!r}. Rename one.")
+        if len(set(given.rates)) < len(given.rates):
+            raise place.at("rates").error("a rate is listed twice. Remove one.")
+        inherited = keys.model_dump(include=_INHERITED - given.model_fields_set)
+        given = given.model_copy(update=inherited | {"name": name})
+        entries = {kind: _entries(kind, given, place, registry, path) for kind in ENTRY_KEYS}
+        changed = partial(_changed, variant, given, registry, path)
+        for kind in ("dataset", "model", "defense"):
+            entries[kind] = [changed(kind, entry, {}) for entry in entries[kind]]
+        attacks = {}
+        for dataset, model, attack in product(
+            entries["dataset"], entries["model"], entries["attack"]
+        ):
+            entry = changed("attack", attack, {"dataset": dataset.label, "model": model.label})
+            if entry is not attack:
+                attacks[dataset.label, model.label, attack.label] = entry
+        runs, split = given.runs or keys.runs, given.split or keys.split
+        sources = given.sources.threat() if given.sources else None
+        settings = given.rates, min(runs, variant.runs or runs), split, given.ceiling, sources
+        experiments.append(Experiment(name, entries, *settings, variant.name, attacks))
+    return experiments
+
+
+def _changed(
+    variant: Variant,
+    experiment: ExperimentKeys,
+    registry: Registry,
+    path: Path,
+    kind: str,
+    entry: Entry,
+    labels: dict[str, str],
+) -> Entry:
+    """``entry`` as the variant has it, beside the components with these ``labels``."""
+    labels = labels | {"experiment": str(experiment.name), kind: entry.label}
+    for change in variant.changes_for(kind, labels):
+        given = entry.given | change.keys.new_keys | {"label": entry.label}
+        entry = _entry(kind, given, experiment, change.place, registry, path)
+    return entry
 
 
 def _entries(
@@ -215,22 +274,28 @@ def _entry(
             parameters[key] = (path.parent / value.expanduser()).absolute()
     if (model := getattr(keys, "made_for", None)) is not None:
         model = _entry("model", model, experiment, place.at("made_for"), registry, path)
-    return Entry(component, parameters, keys, place, model)
+    return Entry(component, parameters, keys, place, model, given)
 
 
-def _check_claim(claim: ClaimKeys, experiments: list[Experiment], place: Place) -> None:
-    """A claim that selects no trial through a slip of the pen would pass for "not measured"."""
+def _check_selection(
+    selection: dict[Any, Any], experiments: list[Experiment], place: Place
+) -> None:
+    """A misspelt label would select no trial, and nobody would notice."""
     known: dict[str, list[Any]] = {
         kind: [entry.label for each in experiments for entry in each.entries[kind]]
         for kind in ENTRY_KEYS
     }
     known["experiment"] = [each.name for each in experiments]
     known["rate"] = [rate for each in experiments for rate in each.rates]
+    for key, wanted in selection.items():
+        for value in as_list(wanted):
+            if value not in known[key]:
+                hint = suggest(str(value), map(str, known[key]))
+                raise place.error(f"no trial has the {key} {value!r}. {hint}")
+
+
+def _check_claim(claim: ClaimKeys, experiments: list[Experiment], place: Place) -> None:
     for part in (claim.where, claim.over, *(s for v in claim.values for s in (v.where, v.over))):
-        for key, wanted in part.items():
-            for value in wanted if isinstance(wanted, list) else [wanted]:
-                if value not in known[key]:
-                    hint = suggest(str(value), map(str, known[key]))
-                    raise place.error(f"no trial has the {key} {value!r}. {hint}")
+        _check_selection(part, experiments, place)
     if "prediction" in claim.measure and any(v.quantile not in QUANTILES for v in claim.values):
         raise place.error(f"each value of {claim.measure} needs a quantile out of {QUANTILES}.")

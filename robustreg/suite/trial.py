@@ -5,7 +5,7 @@ import pickle
 import time
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from sklearn.base import clone
@@ -131,7 +131,7 @@ class DefenseSetup:
     defense: Packed
     assumed_rate: float | None
     seed: int
-    n_trusted: int = 0
+    n_trusted: int | Literal["oracle"] = 0
     clip: bool = False
     n_questions: int = 0
     sees_sources: bool = True
@@ -141,12 +141,16 @@ class DefenseSetup:
         """What an adaptive attack aims at in the oracle's row, since nothing gets past that."""
         return cls(Packed(pickle.dumps((_PlainFit, {}))), 0.0, 0)
 
-    def defender(self, baseline: Baseline) -> Defender:
-        X, y = (part[: self.n_trusted] for part in baseline.split.validation)
+    def _trusted(self, split: Split) -> Rows | None:
+        if self.n_trusted == "oracle":
+            return split.train
+        X, y = (part[: self.n_trusted] for part in split.validation)
         if len(y) < self.n_trusted:
             raise Unsupported(f"There are only {len(y)} validation rows to trust.")
-        trusted = (X, y) if self.n_trusted else None
-        aids = trusted, self.clip, self.n_questions
+        return (X, y) if self.n_trusted else None
+
+    def defender(self, baseline: Baseline) -> Defender:
+        aids = self._trusted(baseline.split), self.clip, self.n_questions
         return Defender(
             self.defense.create(),
             baseline.model,

@@ -1,9 +1,10 @@
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from sklearn.base import clone
 
-from robustreg import Defended, Defense, DefenseTask
+from robustreg import Defended, Defense, DefenseTask, Unsupported
 from robustreg_builtin.aliases import Array, Count, Mask
 from robustreg_builtin.subsets import SubsetFitter
 
@@ -48,6 +49,9 @@ class TRIM(Defense):
     ----------
     max_steps : int
         The most refits. They end sooner once the loss stops falling.
+    start : {"all", "random", "trusted"}
+        The rows of the first fit: all of them as in Algorithm 2, a random subset of as many rows
+        as are clean, or the trusted rows.
 
     References
     ----------
@@ -55,10 +59,21 @@ class TRIM(Defense):
     """
 
     max_steps: Count = 400
+    start: Literal["all", "random", "trusted"] = "all"
 
     weighted = True
 
     def fit(self, task: DefenseTask) -> Defended:
         fitter = SubsetFitter.of(task)
-        result = trim(fitter, fitter.residuals(fitter.fit_all()), task.rate, self.max_steps)
+        residuals = fitter.residuals(self._first_fit(task, fitter))
+        result = trim(fitter, residuals, task.rate, self.max_steps)
         return result.defended(losses=result.losses)
+
+    def _first_fit(self, task: DefenseTask, fitter: SubsetFitter) -> Any:
+        if self.start == "all":
+            return fitter.fit_all()
+        if self.start == "random":
+            return fitter.fit(task.rng.permutation(len(task.y)) < task.n_clean)
+        if task.trusted is None:
+            raise Unsupported("TRIM with start='trusted' needs trusted rows, and was given none.")
+        return clone(task.model).fit(*task.trusted)
