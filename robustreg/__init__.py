@@ -24,6 +24,7 @@ if TYPE_CHECKING:
         Defended,
         Defense,
         DefenseTask,
+        Goal,
         GradientModel,
         LinearFit,
         Model,
@@ -54,6 +55,7 @@ __all__ = [
     "Defense",
     "DefenseTask",
     "Domain",
+    "Goal",
     "GradientModel",
     "Group",
     "InputError",
@@ -85,7 +87,7 @@ __all__ = [
 _HOMES = {
     "api": "ceiling load_dataset make_defense make_model poison register run_suite",
     "contracts": "Attack AttackTask Dataset Defended Defense DefenseTask GradientModel LinearFit "
-    "Model MomentModel Poison Questions",
+    "Goal Model MomentModel Poison Questions",
     "data.dataset": "Data",
     "data.domain": "Domain Group",
     "data.moments": "Moments",

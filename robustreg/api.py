@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from robustreg.contracts import Attack, Defense, Model, Poison
+from robustreg.contracts import Attack, Defense, Goal, Model, Poison
 from robustreg.data.dataset import Data
 from robustreg.data.domain import Domain
 from robustreg.guarantees import run_ceiling
@@ -120,6 +120,7 @@ def poison(
     domain: Domain | None = None,
     against: str | Defense | None = None,
     random_state: Seed = None,
+    goal: Goal | None = None,
     **parameters: Any,
 ) -> Poison:
     """Make poison rows for the training set ``X``, ``y``.
@@ -149,6 +150,9 @@ def poison(
         The defense that an adaptive attack aims at. Other attacks never learn of it.
     random_state : int or generator, optional
         Seeds every random choice.
+    goal : Goal, optional
+        Target rows, with the columns of ``X``, and the direction in which their predictions are
+        to move. ``optp``, ``bgd``, ``subpopulation`` and ``hijack`` aim at it.
     **parameters : dict
         The attack's own.
 
@@ -166,6 +170,10 @@ def poison(
     """
     rate, seed = check_rate(rate), as_seed(random_state)
     given = threat(X, y, model, validation, substitute, bounds, domain, seed)
+    if isinstance(goal, Goal):
+        goal = Goal(given.features(goal.X, "goal"), goal.direction)
+    elif goal is not None:  # a plugin's own parameter may have this name
+        goal, parameters = None, parameters | {"goal": goal}
     attacker = resolve("attack", attack, given.encoded(parameters))
     defender = None
     if against is not None:
@@ -181,6 +189,7 @@ def poison(
             n_poison,
             seed,
             defender,
+            goal=goal,
         )
     return given.decoded(made, seed)
 

@@ -3,6 +3,7 @@
 import pickle
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from robustreg.contracts import (
     Dataset,
     Defense,
     DefenseTask,
+    Goal,
     GradientModel,
     Model,
     MomentModel,
@@ -25,7 +27,7 @@ from robustreg.contracts import (
 from robustreg.data.arrays import Array, Rows
 from robustreg.data.dataset import Data
 from robustreg.data.moments import Moments
-from robustreg.errors import ContractError, InputError, suggest
+from robustreg.errors import ContractError, InputError, Unsupported, suggest
 from robustreg.harness import Defender, checked_data, checked_poison, seeded, tune
 from robustreg.registry import Component, default_registry
 from robustreg.suite.spec import Suite, read_suite, shipped_suites
@@ -92,9 +94,11 @@ def _attack(attack: Attack) -> tuple[list[Any], bool]:
         Defender(_partner("defense"), _partner("model"), _RATE, 0) if attack.adaptive else None
     )
     rng = np.random.default_rng(0)
-    made = attack.poison(
-        AttackTask(*train, *validation, _partner("model"), data.domain, _N_POISON, rng, defense)
-    )
+    task = AttackTask(*train, *validation, _partner("model"), data.domain, _N_POISON, rng, defense)
+    try:
+        made = attack.poison(task)
+    except Unsupported:  # a targeted attack declines a task that has no goal
+        made = attack.poison(replace(task, goal=Goal(task.X_val[task.X_val[:, 0] > 0.8])))
     fresh, *parts = _sample()
     made = checked_poison(made, type(attack).__name__, fresh.domain, _N_POISON)
     now = [*train, *validation, data.domain.lower, data.domain.upper]

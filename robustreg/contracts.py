@@ -7,7 +7,7 @@ line of its docstring is its description. To decline a combination, raise ``Unsu
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Protocol, runtime_checkable
+from typing import Any, ClassVar, Literal, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -294,6 +294,32 @@ def _answer(row: int, answer: Any) -> bool | None:
 
 
 @dataclass(frozen=True, eq=False)
+class Goal:
+    """What a targeted attack is after: the mean prediction for some rows is to move one way.
+
+    Parameters
+    ----------
+    X : array-like or DataFrame of shape (rows, columns)
+        The target rows: one row, the rows of a slice, or rows that carry a trigger. ``poison``
+        also takes a boolean mask over the training rows. An attack gets an encoded array.
+    direction : {"up", "down"}
+        The way in which their predictions are to move.
+    """
+
+    X: Any
+    direction: Literal["up", "down"] = "up"
+
+    def __post_init__(self) -> None:
+        if self.direction not in ("up", "down"):
+            raise InputError(f"A goal's direction is 'up' or 'down', not {self.direction!r}.")
+
+    @property
+    def sign(self) -> int:
+        """1 for up, and -1 for down."""
+        return 1 if self.direction == "up" else -1
+
+
+@dataclass(frozen=True, eq=False)
 class AttackTask:
     """All that an attacker knows. The arrays are read-only.
 
@@ -319,6 +345,8 @@ class AttackTask:
         The source of each row of ``X``, where the threat model has sources.
     n_sources : int
         How many sources the attacker holds. They are numbered from 0.
+    goal : Goal, optional
+        If given, the attack should move these rows' predictions, and not raise the overall error.
     """
 
     X: Array
@@ -332,6 +360,7 @@ class AttackTask:
     defense: Callable[..., Defended] | None = None
     sources: Codes | None = None
     n_sources: int = 0
+    goal: Goal | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,6 +18,7 @@ from robustreg.contracts import (
     Defended,
     Defense,
     DefenseTask,
+    Goal,
     Model,
     Poison,
     Questions,
@@ -300,6 +301,7 @@ def run_attack(
     seed: int,
     defender: Defender | None = None,
     sources: Sources | None = None,
+    goal: Goal | None = None,
 ) -> Poison:
     """The attack's rows, checked. ``known`` is the training set or the attacker's substitute."""
     if n_poison == 0:
@@ -311,6 +313,8 @@ def run_attack(
     task = AttackTask(X, y, X_val, y_val, clone(model), domain, n_poison, rng, defense)
     if sources is not None:
         task = replace(task, sources=read_only(sources.clean), n_sources=sources.n_forged)
+    if goal is not None:
+        task = replace(task, goal=replace(goal, X=read_only(goal.X)))
     with few_threads(X):
         result = attack.poison(task)
     name = type(attack).__name__

@@ -168,6 +168,27 @@ class Threat:
             if isinstance(value, tuple) and value and hasattr(value[0], "columns")
         }
 
+    def features(self, rows: Any, what: str) -> Array:
+        """One row, several, or those of the known rows that a mask picks, encoded."""
+        X = self.known[0]
+        if not hasattr(rows, "columns") and np.ndim(rows) < 2:
+            if np.asarray(rows).dtype == bool:
+                if np.size(rows) != len(X):
+                    raise InputError(f"{what}: a mask needs one value for each of {len(X)} rows.")
+                rows = np.asarray(rows)
+                if rows.any():
+                    return X[rows]
+                rows = X[rows]
+            elif isinstance(rows, pd.Series):
+                rows = rows.to_frame().T.infer_objects()
+            else:
+                rows = np.array([rows], dtype=object)
+        if not len(rows):
+            raise InputError(f"{what} holds no rows. Choose at least one.")
+        encoded = matching_rows((rows, np.zeros(len(rows))), what, X.shape[1], self.encoding)
+        assert encoded is not None
+        return encoded[0]
+
     def decoded(self, poison: Poison, seed: int) -> Poison:
         """Poison in the user's columns. Those that are no features borrow the user's values."""
         if self.encoding is None or self.source is None:

@@ -44,7 +44,7 @@ def defended_mse(defense, made, rows):
 
 def test_it_tries_every_blind_attack_and_is_weaker_than_none_of_them():
     built_in = [c for c in default_registry().components() if c.package == "robustreg"]
-    names = {c.name for c in built_in if c.kind == "attack"} - {"none", "hijack"}
+    names = {c.name for c in built_in if c.kind == "attack"} - {"none", "hijack", "subpopulation"}
     blind = [poison(*TRAIN, each, **COMMON) for each in [*names, *BLIND_ATTACKS]]
     defense = Threshold(0.3)
     made = poison(*TRAIN, "hijack", against=defense, **COMMON)

@@ -3,7 +3,13 @@ from typing import TYPE_CHECKING
 
 import click
 
-from robustreg.cli.options import model_option, out_file_option, seed_option, table_argument
+from robustreg.cli.options import (
+    model_option,
+    out_file_option,
+    rows_options,
+    seed_option,
+    table_argument,
+)
 from robustreg.output import printable, say
 
 if TYPE_CHECKING:
@@ -22,6 +28,18 @@ if TYPE_CHECKING:
 @click.option("--against", metavar="DEFENSE", help="The defense to get past.")
 @model_option
 @seed_option
+@rows_options
+@click.option(
+    "--trigger",
+    multiple=True,
+    metavar="COLUMN=VALUE",
+    help="Aim at rows in which the forger later sets this value. Repeatable.",
+)
+@click.option(
+    "--direction",
+    type=click.Choice(["up", "down"]),
+    help="Where the target rows' predictions are to move.  [default: up]",
+)
 def command(
     path: Path,
     table: "Table",
@@ -31,16 +49,23 @@ def command(
     against: str | None,
     model: str,
     seed: int,
+    where: tuple[str, ...],
+    line: tuple[int, ...],
+    trigger: tuple[str, ...],
+    direction: str | None,
 ) -> None:
     """Write poison rows for your table, to test your own pipeline.
 
-    The file holds the poison alone, in your columns and units.
+    The file holds the poison alone, in your columns and units. It raises the overall error or,
+    with --where, --line or --trigger, moves the predictions for those target rows.
     """
     from robustreg.tables.writer import check_destination, write_rows
     from robustreg.workflows.forgery import forge
+    from robustreg.workflows.selection import chosen_rows, goal_of
 
     check_destination(out, path)
-    forgery = forge(table, attack, model, against, rate, seed)
+    goal = goal_of(table, chosen_rows(table, where, line), trigger, direction)
+    forgery = forge(table, attack, model, against, rate, seed, goal)
     for note in write_rows(out, table.sheet.header, forgery.rows, table):
         say(note)
     lines = [
@@ -48,4 +73,9 @@ def command(
         f"Error (RMSE) of {model} on your own rows, in the units of {table.response.name!r}:",
         *forgery.damage(against),
     ]
+    if goal:
+        lines += [
+            f"Mean prediction for the target rows ({len(goal.X):,}):",
+            *forgery.shifts(against),
+        ]
     click.echo(printable("\n".join(lines)))

@@ -4,13 +4,12 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 
 from robustreg.contracts import Model, Poison
 from robustreg.data.arrays import Array
 from robustreg.errors import InputError
 from robustreg.influence.question import CAUTION, Question
-from robustreg.inputs import Threat, matching_rows, threat
+from robustreg.inputs import threat
 from robustreg.wrappers import unwrapped
 
 
@@ -119,7 +118,7 @@ def overturn(
             ) from None
         domain = replace(domain, y_lower=low, y_upper=high, y_binary=False)
     names = given.encoding.names if given.encoding else [str(at) for at in range(width)]
-    rows = None if prediction is None else _target_rows(prediction, given)
+    rows = None if prediction is None else given.features(prediction, "prediction")
     question = Question(coefficient, significance, robust, rows, within, change)
     finding = question.answered(given.known, names, domain, unwrapped(given.model))
     answer, changes = finding.answer, finding.answer.changes
@@ -138,21 +137,3 @@ def overturn(
         answer.impossible,
         "\n".join([*finding.sentences, *notes, *([CAUTION] if changes else [])]),
     )
-
-
-def _target_rows(rows: Any, given: Threat) -> Array:
-    X = given.known[0]
-    if np.ndim(rows) == 1 and np.asarray(rows).dtype == bool:
-        if len(rows) != len(X):
-            raise InputError(
-                f"prediction is a mask of {len(rows)} values, but X has {len(X)} rows."
-            )
-        return X[np.asarray(rows)]
-    if isinstance(rows, pd.Series):
-        rows = rows.to_frame().T.infer_objects()
-    rows = rows if isinstance(rows, pd.DataFrame) else np.atleast_2d(rows)
-    if not len(rows):
-        return X[:0]
-    encoded = matching_rows((rows, np.zeros(len(rows))), "prediction", X.shape[1], given.encoding)
-    assert encoded is not None
-    return encoded[0]

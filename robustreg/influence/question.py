@@ -85,8 +85,6 @@ def _is_between(value: Any, low: float, high: float) -> bool:
 
 
 def _prediction(rows: Array) -> tuple[str, Array]:
-    if not len(rows):
-        raise InputError("The prediction is asked for no rows. Choose at least one.")
     subject = f"the mean prediction for {len(rows):,} rows" if len(rows) > 1 else "the prediction"
     return subject, np.append(1.0, rows.mean(axis=0))
 

@@ -9,7 +9,7 @@ import numpy as np
 from sklearn.base import clone
 
 from robustreg.api import poison
-from robustreg.contracts import Defended, Defense, DefenseTask, GradientModel
+from robustreg.contracts import Defended, Defense, DefenseTask, Goal, GradientModel
 from robustreg.data.arrays import Array
 from robustreg.errors import InputError
 from robustreg.harness import Defender, check_rate, poison_count, seeded, tune
@@ -26,22 +26,35 @@ _PROGRESS_SECONDS = 10  # a quicker attack says nothing
 
 @dataclass(frozen=True, eq=False)
 class Forgery:
-    """``errors`` are RMSE over the table's own rows, in the response's unit, by kind of fit."""
+    """``errors`` are RMSE over the table's own rows, in the response's unit, by kind of fit.
+
+    With a goal, ``targets`` holds the mean prediction for its rows, in the same way.
+    """
 
     attack: str
     rows: list[Row]
     errors: dict[str, float]
+    targets: dict[str, float]
 
     def damage(self, against: str | None) -> list[str]:
         """A line for each fit, with its error."""
-        names = {"clean": "without them", "poisoned": "with them"}
         lines, clean = [], self.errors["clean"]
         for kind, error in self.errors.items():
             ratio = f" ({times((error / clean) ** 2)} the MSE)" if clean and kind != "clean" else ""
-            lines.append(
-                f"  {names.get(kind, f'with them and {against}')}: {number(error, 4)}{ratio}"
-            )
+            lines.append(f"  {_fit_name(kind, against)}: {number(error, 4)}{ratio}")
         return lines
+
+    def shifts(self, against: str | None) -> list[str]:
+        """A line for each fit, with its mean prediction for the target rows."""
+        lines = []
+        for kind, mean in self.targets.items():
+            shift = "" if kind == "clean" else f" (moved by {number(mean - self.targets['clean'])})"
+            lines.append(f"  {_fit_name(kind, against)}: {number(mean, 4)}{shift}")
+        return lines
+
+
+def _fit_name(kind: str, against: str | None) -> str:
+    return {"clean": "without them", "poisoned": "with them"}.get(kind, f"with them and {against}")
 
 
 class _Counted(Defense):
@@ -67,11 +80,17 @@ def forge(
     against: str | None,
     rate: float,
     seed: int,
+    goal: Goal | None = None,
     gradient_attack: str = "optp",
     general_attack: str = "hijack",
 ) -> Forgery:
-    """Without ``attack``, the gradient attack if it can serve, and otherwise the general one."""
+    """Without ``attack``, the gradient attack if it can serve, and otherwise the general one.
+
+    The rows of ``goal`` are encoded, and in the table's units.
+    """
     data = table.data()
+    if goal:
+        goal = Goal(data.encoded(goal.X, np.zeros(len(goal.X)))[0], goal.direction)
     if not poison_count(len(data.y), check_rate(rate)):
         raise InputError(f"--rate {rate:g} of {len(data.y)} rows is less than one row. Raise it.")
     learner = tune(seeded(resolve("model", model), seed), data.X, data.y)
@@ -86,6 +105,7 @@ def forge(
         domain=data.domain,
         against=_Counted(against or UNDEFENDED),
         random_state=seed,
+        goal=goal,
     )
     if not len(made.y):
         raise InputError(f"The attack {attack!r} made no rows. Choose another with --attack.")
@@ -101,8 +121,13 @@ def forge(
         kind: _rms(np.ravel(fit.predict(data.X)) - data.y) * data.y_span
         for kind, fit in fits.items()
     }
+    targets = {
+        kind: float(np.mean(data.original_y(fit.predict(goal.X))))
+        for kind, fit in fits.items()
+        if goal
+    }
     _fill_other_columns(rows, table, np.random.default_rng(seed))
-    return Forgery(attack, rows, errors)
+    return Forgery(attack, rows, errors, targets)
 
 
 def _rms(values: Array) -> float:

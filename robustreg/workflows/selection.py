@@ -1,14 +1,16 @@
-"""The rows of a user's table that --where and --line choose."""
+"""The rows of a user's table that --where and --line choose, and the goal that they make."""
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from robustreg.data.arrays import Mask
+from robustreg.contracts import Goal
+from robustreg.data.arrays import Array, Mask
 from robustreg.errors import InputError, suggest
 from robustreg.tables.cells import fold, tidy
-from robustreg.tables.columns import Categorical
+from robustreg.tables.columns import Categorical, Scalar
 from robustreg.tables.table import Table
 
 _CONDITION = re.compile(r"(.+?)(<=|>=|=|<|>)(.*)", re.DOTALL)
@@ -41,17 +43,56 @@ def chosen_rows(table: Table, where: Sequence[str], lines: Sequence[int]) -> Mas
     return chosen
 
 
+def goal_of(
+    table: Table, chosen: Mask | None, triggers: Sequence[str], direction: Any
+) -> Goal | None:
+    """The chosen rows, or all of them, with each trigger's value set. None if nothing is asked."""
+    if chosen is None and not triggers:
+        if direction:
+            raise InputError("--direction needs target rows. Add --where, --line or --trigger.")
+        return None
+    X = np.array(table.X if chosen is None else table.X[chosen])
+    for trigger in triggers:
+        try:
+            _set_value(table, X, trigger)
+        except InputError as error:
+            raise InputError(f"--trigger {trigger!r}: {error}") from None
+    return Goal(X, direction or "up")
+
+
+def _set_value(table: Table, X: Array, trigger: str) -> None:
+    name, sign, wanted = (part.strip() for part in trigger.partition("="))
+    if not sign:
+        raise InputError("write COLUMN=VALUE.")
+    position, start = table.sheet.find(name), 0
+    for column in table.features:
+        stop = start + len(column.feature_names)
+        if column.position == position:
+            break
+        start = stop
+    else:
+        raise InputError(f"{name!r} is not a column that the model predicts from.")
+    if isinstance(column, Categorical):
+        X[:, start:stop] = table.X[_meeting(table, trigger).argmax(), start:stop]
+    else:
+        X[:, start] = _value(column, wanted)
+
+
+def _value(column: Scalar, text: str) -> float:
+    if (value := column.parse(text)) is None:
+        raise InputError(f"{text!r} is not written as the values of {column.name!r} are.")
+    return value
+
+
 def _meeting(table: Table, condition: str) -> Mask:
     if not (match := _CONDITION.fullmatch(condition)):
         raise InputError("write COLUMN=VALUE, or compare a number, as in 'area>=200'.")
     name, sign, wanted = (part.strip() for part in match.groups())
     position = table.sheet.find(name)
-    cells = [row[position] for row in table.sheet.rows]
+    cells = table.sheet.column(position)
     column = next((c for c in (*table.features, table.response) if c.position == position), None)
     if column is not None and not isinstance(column, Categorical):
-        if (value := column.parse(wanted)) is None:
-            raise InputError(f"{wanted!r} is not written as the values of {name!r} are.")
-        return _COMPARISONS[sign](column.encode(cells)[:, 0], value)
+        return _COMPARISONS[sign](column.encode(cells)[:, 0], _value(column, wanted))
     if sign != "=":
         raise InputError(f"{name!r} is not a column of numbers or dates in the model. Use =.")
     if not (equal := np.array([fold(cell) == fold(wanted) for cell in cells])).any():

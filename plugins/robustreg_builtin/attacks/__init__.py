@@ -12,6 +12,7 @@ from robustreg_builtin.attacks.none import NoAttack
 from robustreg_builtin.attacks.optp import OptP
 from robustreg_builtin.attacks.slices import FalseLine, Shift, Takeover
 from robustreg_builtin.attacks.statp import StatP
+from robustreg_builtin.attacks.subpopulation import Subpopulation
 from robustreg_builtin.attacks.valflip import ValFlip
 
 ATTACKS: dict[str, type] = {
@@ -32,5 +33,6 @@ ATTACKS: dict[str, type] = {
     "deny": Deny,
     "miscode": Miscode,
     "copies": Copies,
+    "subpopulation": Subpopulation,
     "hijack": Hijack,
 }

@@ -10,4 +10,4 @@ class BGD(GradientAttack):
     """The paper's baseline gradient attack: InvFlip, x only, the training objective."""
 
     def poison(self, task: AttackTask) -> Poison:
-        return self._ascend(task, [Configuration("invflip", "x", "train")])
+        return self._aimed(task)._ascend(task, [Configuration("invflip", "x", "train")])

@@ -29,6 +29,8 @@ class OptP(GradientAttack):
     objective: Literal["auto", "train", "validation"] = "auto"
 
     def poison(self, task: AttackTask) -> Poison:
+        if (aimed := self._aimed(task)) is not self:
+            return aimed.poison(task)
         objectives = ("validation", "train") if self.targets is None else ("validation",)
         grid = product(
             _choices(self.init, ("bflip", "invflip")),

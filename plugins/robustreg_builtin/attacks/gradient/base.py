@@ -1,7 +1,7 @@
 """What BGD and OptP share: their settings, and the choice of a schedule."""
 
-from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, Literal, Self
 
 from annotated_types import Gt, Le, Lt
 
@@ -17,6 +17,7 @@ from robustreg_builtin.attacks.gradient.formulation import Formulation
 from robustreg_builtin.attacks.gradient.objectives import TEMPER
 from robustreg_builtin.attacks.gradient.sequential import SequentialAscent
 from robustreg_builtin.attacks.gradient.space import Space
+from robustreg_builtin.attacks.subpopulation import goal_targets
 
 _STEPS = 320  # a budget, for every model: on a wide table more steps still do more harm
 
@@ -40,7 +41,7 @@ class GradientAttack(Attack):
         The most passes of Algorithm 1 over the rows.
     targets : array-like or pair of them, optional
         Takes the objective over chosen rows: positions in (or a mask over) the rows that the
-        objective names, or a pair (X, y).
+        objective names, or a pair (X, y). Default: the rows of the goal, if there is one.
     """
 
     schedule: Literal["batch", "sequential"] = "batch"
@@ -51,6 +52,12 @@ class GradientAttack(Attack):
     epsilon: Positive = 1e-5
     sweeps: Count = 30
     targets: Any = None
+
+    def _aimed(self, task: AttackTask) -> Self:
+        """This attack, with the task's goal as its ``targets`` if it has none of its own."""
+        if task.goal is None or self.targets is not None:
+            return self
+        return replace(self, targets=goal_targets(task))
 
     def _ascend(
         self, task: AttackTask, configurations: list[Configuration], aims_at_ceiling: bool = False

@@ -25,7 +25,8 @@ class Hijack(Attack):
     """Knows the defense, tries many sets of rows against it, and keeps the most harmful set.
 
     It first tries the attacks that ignore the defense, each exactly as it would be alone, and
-    returns nothing with a lower validation MSE than the best of those tried.
+    returns nothing with a lower validation MSE than the best of those tried. With a goal, it
+    seeks the largest shift of the goal's rows instead.
 
     Parameters
     ----------
@@ -62,13 +63,14 @@ class Hijack(Attack):
                 search.evaluate(random_candidate(task, fit))
 
         best = search.best(at_least=blind.mse)
+        measure = "shift" if task.goal else "validation_mse"
         info = {
             "strategy": best.candidate.strategy,
             "refined": best.candidate.refined,
             "fits": search.fits,
-            "validation_mse": best.mse,
+            measure: best.mse,
             "best_blind": blind.candidate.strategy,
-            "best_blind_validation_mse": blind.mse,
+            f"best_blind_{measure}": blind.mse,
             "blind_tried": n_starts,
         }
         return Poison(best.candidate.X, best.candidate.y, info)

@@ -8,9 +8,11 @@ import numpy as np
 from robustreg import AttackTask
 from robustreg_builtin.attacks.clean_fit import CleanFit
 from robustreg_builtin.attacks.greedy import GreedyPoison
+from robustreg_builtin.attacks.hijack.aimed import aimed_candidate
 from robustreg_builtin.attacks.hijack.leverage import LeveragePoison
 from robustreg_builtin.attacks.hijack.search import Candidate, Settings
 from robustreg_builtin.attacks.slices import Sampling, SlicePoison
+from robustreg_builtin.attacks.subpopulation import Subpopulation
 from robustreg_builtin.attacks.surrogate import Kernel
 
 _GREEDY_CHANCE = 0.5  # on a model that is not linear, neither family is the better against all
@@ -27,12 +29,16 @@ _STEP = 0.35  # the standard deviation of a mutation, relative to the value
 
 def random_candidate(task: AttackTask, fit: CleanFit) -> Candidate:
     """Poison from settings drawn at random."""
+    if task.goal:
+        return aimed_candidate(None, task, fit)
     draw = _draw_slice if fit.is_linear or task.rng.random() > _GREEDY_CHANCE else _draw_greedy
     return _candidate(draw(task.rng, fit), task, fit)
 
 
 def mutated(parent: Settings, task: AttackTask, fit: CleanFit) -> Candidate:
     """Poison from ``parent`` with one setting changed."""
+    if isinstance(parent, Subpopulation):
+        return aimed_candidate(parent, task, fit)
     rng = task.rng
     step = _STEP * rng.normal()
     if isinstance(parent, LeveragePoison):

@@ -13,6 +13,7 @@ from robustreg_builtin.attacks.gradient.objectives import TEMPER, TemperedError
 from robustreg_builtin.attacks.gradient.problem import Problem, State
 from robustreg_builtin.attacks.gradient.space import Space
 from robustreg_builtin.attacks.hijack.search import Candidate, Outcome
+from robustreg_builtin.attacks.subpopulation import goal_targets
 from robustreg_builtin.robust import robust_scale
 
 # The defense's threshold is unknown, so each move draws its size from a range.
@@ -46,7 +47,8 @@ class Refiner:
     def __init__(self, task: AttackTask, fit: CleanFit) -> None:
         self._task, self._fit, self._rng = task, fit, task.rng
         self._space, self._clean = Space(task.domain), fit.moments
-        self._objective = TemperedError(*fit.known, self._clean, fit.y_range or 1.0, TEMPER)
+        rows, power = (goal_targets(task), 1.0) if task.goal else (fit.known, TEMPER)
+        self._objective = TemperedError(*rows, self._clean, fit.y_range or 1.0, power)
         self._last: tuple[Candidate | None, Callable[[_Linearised], Rows]] = None, self._push
 
     def refined(self, outcome: Outcome) -> Candidate:

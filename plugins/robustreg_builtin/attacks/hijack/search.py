@@ -13,8 +13,9 @@ from robustreg_builtin.attacks.gradient.objectives import TEMPER, temper
 from robustreg_builtin.attacks.greedy import GreedyPoison
 from robustreg_builtin.attacks.hijack.leverage import LeveragePoison
 from robustreg_builtin.attacks.slices import SlicePoison
+from robustreg_builtin.attacks.subpopulation import Subpopulation
 
-Settings = SlicePoison | GreedyPoison | LeveragePoison
+Settings = SlicePoison | GreedyPoison | LeveragePoison | Subpopulation
 
 # The chance of taking the best as a parent, else the second best, and so on. Settings are mutated
 # early, while it is still open which is the best.
@@ -39,7 +40,7 @@ class Outcome:
 
     ``kept`` covers the training rows, then the poison. ``mse`` is over the validation rows.
     ``damage`` is over ``CleanFit.known``, and discounts huge errors in a few rows, as new rows
-    would not repeat them.
+    would not repeat them. With a goal, both are the mean shift of its rows in its direction.
     """
 
     candidate: Candidate
@@ -54,6 +55,7 @@ class Search:
 
     def __init__(self, task: AttackTask, fit: CleanFit) -> None:
         self._task, self._fit, self.fits = task, fit, 0
+        self._clean_targets = fit.predict(task.goal.X) if task.goal else np.zeros(0)
         self._outcomes: list[Outcome] = []
         self._mutable: list[Outcome] = []
         self._front: list[Outcome] = []  # those that no other beats in both MSE and damage
@@ -65,21 +67,27 @@ class Search:
         y = np.append(task.y, candidate.y)
         result = task.defense(np.vstack([task.X, candidate.X]), y)
         self.fits += 1
-        X_known, y_known = self._fit.known
-        errors = np.ravel(result.predictor.predict(X_known)) - y_known
-        if not np.isfinite(errors).all():
-            raise ValueError("The defense that hijack aims at predicts NaN or infinity.")
         kept = np.ones(len(y), dtype=bool) if result.inlier_mask is None else result.inlier_mask
-        y_range = (task.domain.y_upper - task.domain.y_lower) or 1.0
-        mse = np.mean(errors[: len(task.y_val)] ** 2)  # the validation rows come first
-        damage = temper(errors, y_range, TEMPER).mean()
-        outcome = Outcome(candidate, result.predictor, kept, float(mse), float(damage))
+        outcome = Outcome(candidate, result.predictor, kept, *self._harm(result.predictor))
         self._outcomes = _most_harmful([*self._outcomes, outcome])
         if candidate.settings:
             self._mutable = _most_harmful([*self._mutable, outcome])
         if not any(_dominates(other, outcome) for other in self._front):
             self._front = [other for other in self._front if not _dominates(outcome, other)]
             self._front.append(outcome)
+
+    def _harm(self, predictor: Any) -> tuple[float, float]:
+        task, goal = self._task, self._task.goal
+        X, y = (goal.X, self._clean_targets) if goal else self._fit.known
+        errors = np.ravel(predictor.predict(X)) - y
+        if not np.isfinite(errors).all():
+            raise ValueError("The defense that hijack aims at predicts NaN or infinity.")
+        if goal:
+            shift = goal.sign * float(errors.mean())
+            return shift, shift
+        y_range = (task.domain.y_upper - task.domain.y_lower) or 1.0
+        mse = np.mean(errors[: len(task.y_val)] ** 2)  # the validation rows come first
+        return float(mse), float(temper(errors, y_range, TEMPER).mean())
 
     @property
     def highest_mse(self) -> Outcome:

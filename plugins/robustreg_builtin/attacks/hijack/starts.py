@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import chain, zip_longest
+from itertools import chain, islice, zip_longest
 
 from robustreg import Attack, Unsupported
 from robustreg_builtin.attacks.bgd import BGD
@@ -10,6 +10,7 @@ from robustreg_builtin.attacks.blind import BLIND_ATTACKS, NAMES, label
 from robustreg_builtin.attacks.flip import Flip
 from robustreg_builtin.attacks.flipping import BFlip, InvFlip
 from robustreg_builtin.attacks.greedy import GreedyPoison, greedy_settings
+from robustreg_builtin.attacks.hijack.aimed import aimed_starts
 from robustreg_builtin.attacks.hijack.cache import CachedPoison
 from robustreg_builtin.attacks.hijack.leverage import LeveragePoison
 from robustreg_builtin.attacks.hijack.search import Candidate, Settings
@@ -42,6 +43,8 @@ _LEVERAGE = [
 def first_starts(made: CachedPoison) -> Iterator[Candidate]:
     """The starts that even a small budget should try. The kinds take turns."""
     fit = made.fit
+    if made.task.goal:
+        return chain(islice(_optimised(made), 1), aimed_starts(made))
     named = chain(_optimised(made), (_candidate(*each, made) for each in _DIRECT.items()))
     greedy = (_candidate("greedy", each, made) for each in greedy_settings(fit))
     blind = _blind(BLIND_ATTACKS[:_FIRST_BLIND], made)
@@ -53,6 +56,8 @@ def first_starts(made: CachedPoison) -> Iterator[Candidate]:
 
 def further_starts(made: CachedPoison) -> Iterator[Candidate]:
     """The rest of the blind sets and, for a linear model, rows of high leverage."""
+    if made.task.goal:
+        return iter(())  # none of these aims at it
     blind = _blind(BLIND_ATTACKS[_FIRST_BLIND:], made)
     leverage = (_candidate("leverage", each, made) for each in _LEVERAGE if made.fit.is_linear)
     return filter(None, chain.from_iterable(zip_longest(leverage, blind)))
