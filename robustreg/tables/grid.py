@@ -4,6 +4,7 @@ import io
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from robustreg.errors import InputError
 from robustreg.tables.arff import is_arff, read_arff
@@ -67,12 +68,22 @@ def _parquet(content: bytes) -> Grid:
         table = file.read()
     except (pyarrow.ArrowException, OSError) as error:
         raise InputError(f"is no readable Parquet file ({error}). Save it again.") from None
-    columns = [
-        [
-            str(cell) if isinstance(cell, list | dict | bytes) else cell
-            for cell in column.to_pylist()
-        ]
-        for column in table.columns
-    ]
+    columns = list(map(_parquet_cells, table.columns))
     rows = [table.column_names, *map(list, zip(*columns, strict=True))]
     return Grid(rows, list(range(len(rows))), has_names=True)
+
+
+def _parquet_cells(column: Any) -> list[Any]:
+    try:
+        cells = column.to_pylist()
+    except (OverflowError, ValueError):
+        cells = list(map(_parquet_cell, column))
+    return [str(cell) if isinstance(cell, list | dict | bytes) else cell for cell in cells]
+
+
+def _parquet_cell(scalar: Any) -> Any:
+    """A date or duration that Python cannot hold becomes text, at which its column then stops."""
+    try:
+        return scalar.as_py()
+    except (OverflowError, ValueError):
+        return f"out of range: {getattr(scalar, 'value', '?')} as {scalar.type}"

@@ -4,6 +4,7 @@ import io
 import re
 import warnings
 import zipfile
+import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,6 +12,7 @@ from typing import Any
 
 from robustreg.errors import InputError, suggest
 from robustreg.tables.cells import Row, Uncomputed, whole
+from robustreg.tables.far_cells import without_far_cells
 from robustreg.tables.styles import Style, style_of
 
 HEADER_ROWS = 100  # how far down a header is looked for
@@ -103,13 +105,14 @@ def read_worksheet(content: bytes, name: str | None, is_header: Callable[[Row], 
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
+        content, strays = without_far_cells(content, name)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         names = book.sheet_names
         if name is not None and name not in names:
             raise InputError(f"has no sheet {name!r}. {suggest(name, names)}")
         sheets = {each: book.get_sheet_by_name(each) for each in ([name] if name else names)}
-        cells = {each: sheet.to_python(skip_empty_area=False) for each, sheet in sheets.items()}
-    except CalamineError as error:
+        cells = {each: _values(sheet) for each, sheet in sheets.items()}
+    except (CalamineError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(f"is no readable workbook ({error}). Save it again as xlsx.") from None
     wanted = [each for each, rows in cells.items() if any(map(is_header, rows[:HEADER_ROWS]))]
     if len(wanted) > 1:
@@ -117,12 +120,33 @@ def read_worksheet(content: bytes, name: str | None, is_header: Callable[[Row], 
             f"the sheets {', '.join(map(repr, wanted))} all have the target. Choose with --sheet."
         )
     name = wanted[0] if wanted else max(cells, key=lambda each: len(cells[each]))
-    rows = [[whole(cell) for cell in row] for row in cells[name]]
     notes = [f"Read the sheet {name!r}."] if len(names) > 1 else []
-    sheet = Worksheet(content, name, rows, {}, notes)
+    if places := strays.get(name):
+        notes.append(f"Cells far from the table are left out: {places}.")
+    sheet = Worksheet(content, name, cells[name], {}, notes)
     _add_uncomputed(sheet)
     _unmerge(sheet, sheets[name].merged_cell_ranges or [])
     return sheet
+
+
+def _values(sheet: Any) -> list[Row]:
+    """One of calamine's sheets as rows of equal width, from the cell A1 to the last filled one."""
+    if sheet.start is None:
+        return []
+    rows, margin = list[Row](), [""] * sheet.start[1]
+    try:
+        for row in sheet.iter_rows():
+            is_blank = row.count("") + row.count(" ") == len(row)
+            rows.append([] if is_blank else [*margin, *map(whole, row)])
+    except OverflowError:
+        raise InputError(
+            f"line {len(rows) + 1} of the sheet {sheet.name!r} holds a duration of millions of "
+            "years. Correct that cell, or give it the format of a number."
+        ) from None
+    while rows and not rows[-1]:
+        rows.pop()
+    width = max(map(len, rows), default=0)
+    return [row or [""] * width for row in rows]
 
 
 def _add_uncomputed(sheet: Worksheet) -> None:
