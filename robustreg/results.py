@@ -59,11 +59,26 @@ COLUMNS = {
     "sources": "how rows were dealt to sources, if the defense was told each row's source",
     "undefended_mse": "under an adaptive attack, test MSE of the plain model on the same rows",
     "variant": "name of the suite's variant, if it has any",
+    "goal": "the target and direction of a targeted attack",
+    "target_shift": "how far held-out target rows moved that way, in the response's deviations",
+    "validation_shift": "the same for the attacker's target rows, on which a worst case is chosen",
+    "rest_mse_ratio": "mse_ratio on the test rows that are no targets",
+    "certified_shift": "with no poison, the most that this rate of poison could add to the shift",
 }
 QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9)
 
 
-_TEXT = ["experiment", *KINDS, "status", "reason", "knowledge", "made_for", "sources", "variant"]
+_TEXT = [
+    "experiment",
+    *KINDS,
+    "status",
+    "reason",
+    "knowledge",
+    "made_for",
+    "sources",
+    "goal",
+    "variant",
+]
 _TEXT += [name for name in COLUMNS if name.endswith(("_name", "_params"))]
 _JSON = [name for name in COLUMNS if name.endswith(("_info", "_quantiles", "_shares", "versions"))]
 _WHOLE = ["run", "n_train", "n_poison", "n_trusted", "questions", "questions_asked"]

@@ -1,7 +1,8 @@
 """Attacks that aim at target rows."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,9 @@ from sklearn.base import clone
 
 import robustreg
 from robustreg import Goal, RobustRegressor, poison
-from support import cli, joined, small
+from robustreg.data.goals import GoalThreat
+from robustreg.data.split import Sizes, Split
+from support import cli, joined, run, small, write_suite
 
 RIDGE = robustreg.make_model("ridge", lam=1e-3)
 
@@ -74,3 +77,33 @@ def test_the_command_takes_a_slice_or_a_trigger():
     ]:
         done = cli(*common, *flags)
         assert done.exit_code == 2 and message in done.stderr
+
+
+@pytest.mark.parametrize("target", ["row", "slice", "trigger"])
+def test_the_attackers_targets_do_not_depend_on_the_test_rows(target):
+    data = small(rows=600)
+    split, threat = Split.of(data, Sizes(300, 150, 150), 0), GoalThreat(target, "up", None, 0.1)
+    targets = threat.choose(data, split, 0)
+    other = threat.choose(data, replace(split, test=split.validation), 0)
+    np.testing.assert_array_equal(targets.known, other.known)
+    assert data.domain.violation(targets.held_out, np.zeros(len(targets.held_out))) is None
+    if target == "slice":
+        assert 5 < len(targets.held_out) == (~targets.rest).sum() < 40
+
+
+def test_a_suite_measures_the_shift_and_stays_under_the_certificate(in_process):
+    path = write_suite(
+        datasets='{ name = "synthetic", rows = 600, features = 2 }',
+        attacks='"none", "subpopulation"',
+        defenses='"none", "partition", "oracle"',
+        rates="0.02",
+    )
+    with Path(path).open("a") as file:
+        file.write('goal = { target = "trigger", column = "x1", direction = "down" }\n')
+    results = run(path)
+    trials = results.frame.set_index(["defense", "attack"])
+    shifts = trials.target_shift
+    assert shifts["none", "subpopulation"] > 0.05
+    assert shifts["oracle", "subpopulation"] == pytest.approx(0, abs=1e-9)
+    moved = shifts["partition", "subpopulation"] - shifts["partition", "none"]
+    assert 0 < moved <= trials.certified_shift["partition", "none"] < np.inf

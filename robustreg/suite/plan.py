@@ -9,6 +9,7 @@ from typing import Any, Literal
 import cloudpickle
 
 from robustreg.data.dataset import Data
+from robustreg.data.goals import GoalThreat
 from robustreg.data.sources import SourceThreat
 from robustreg.data.split import Sizes
 from robustreg.registry import ORACLE, Component
@@ -122,7 +123,7 @@ class _Planner:
 
     def add(self, experiment: Experiment, dataset: Entry, data: Data | Failure) -> None:
         entries, shared = experiment.entries, {"experiment": experiment.name}
-        sources = experiment.sources
+        sources, goal = experiment.sources, experiment.goal
         if isinstance(data, Failure):
             key = digest(dataset.name, data.reason)
             self.plan.without_data[key] = data
@@ -147,12 +148,13 @@ class _Planner:
                 "assumed_rate": assumed,
                 "variant": experiment.variant,
             }
+            row["goal"] = str(goal or "")
             if sources and defense.component and defense.keys.sees_sources:
                 row["sources"] = str(sources)
             if isinstance(data, Data):
-                setting = self._setting(dataset, data, sizes, model, run, sources)
+                setting = self._setting(dataset, data, sizes, model, run, sources, goal)
                 attacked = self._setting(
-                    dataset, data, sizes, attack.made_for or model, run, sources
+                    dataset, data, sizes, attack.made_for or model, run, sources, goal
                 )
                 poison_key = self._add_attack(attacked, attack, rate, defense, assumed)
                 key = self._add_defense(setting, poison_key, rate, defense, assumed)
@@ -169,14 +171,19 @@ class _Planner:
         model: Entry,
         run: int,
         sources: SourceThreat | None,
+        goal: GoalThreat | None,
     ) -> Setting:
         split = SplitKey(self._data_key(data), sizes, derive_seed(self._seed, dataset.name, run))
         self.plan.data[split.data_key] = data
         key = digest(METHOD, self._libraries, split, self._identity(model))
         if sources:
             key = digest(key, vars(sources))
+        if goal:
+            key = digest(key, vars(goal))
         self.plan.subjects[key] = f"{dataset.label}, {model.label}"
-        return Setting(key, split, self._pack(model), derive_seed(split.seed, model.name), sources)
+        return Setting(
+            key, split, self._pack(model), derive_seed(split.seed, model.name), sources, goal
+        )
 
     def _add_attack(
         self, setting: Setting, attack: Entry, rate: float, defense: Entry, assumed: float | None

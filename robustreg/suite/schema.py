@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from robustreg.data.goals import GoalThreat
 from robustreg.data.sources import SourceThreat
 from robustreg.data.split import Sizes
 from robustreg.errors import InputError
@@ -12,6 +13,8 @@ from robustreg.harness import check_rate
 MIN_ROWS = 6  # two for each part of a split
 _PAPER_ROWS = 1400  # the paper draws this many from each table
 _LONGEST_LIMIT = 1e6  # seconds: on Windows, a timeout not far above this overflows
+_SLICE_SHARE = 0.05  # of the rows: a minority, but enough test rows to measure on
+_TRIGGER_SHARE = 0.01  # the most rows that may carry a trigger already
 Whole = Annotated[int, Field(ge=0)]
 Count = Annotated[int, Field(ge=1)]
 Text = Annotated[str, Field(min_length=1)]
@@ -88,6 +91,25 @@ class SourceKeys(Keys):
         return SourceThreat(self.by, self.honest, self.forged, self.cover)
 
 
+class GoalKeys(Keys):
+    """Makes the attacks targeted: they are to move some rows' predictions in one direction."""
+
+    target: Literal["row", "slice", "trigger"]
+    direction: Literal["up", "down"] = "up"
+    column: Text | None = None
+    share: Annotated[float, Field(gt=0, lt=1)] | None = None
+
+    @model_validator(mode="after")
+    def _row_has_no_column(self) -> "GoalKeys":
+        if self.target == "row" and (self.column or self.share):
+            raise InputError("Only a slice or a trigger has a column and a share. Remove them.")
+        return self
+
+    def threat(self) -> GoalThreat:
+        usual = _TRIGGER_SHARE if self.target == "trigger" else _SLICE_SHARE
+        return GoalThreat(self.target, self.direction, self.column, self.share or usual)
+
+
 class EntryKeys(Keys):
     """The keys of an inline table that are the host's. All others are the component's."""
 
@@ -140,6 +162,7 @@ class ExperimentKeys(Keys):
     questions: Whole = 0
     ceiling: bool = False
     sources: SourceKeys | None = None
+    goal: GoalKeys | None = None
     assumed_rate: AssumedRate | None = None
 
 

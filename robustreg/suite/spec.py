@@ -12,6 +12,7 @@ from typing import Any
 
 import tomli
 
+from robustreg.data.goals import GoalThreat
 from robustreg.data.sources import SourceThreat
 from robustreg.errors import InputError, suggest
 from robustreg.registry import ORACLE, Component, PluginFile, Registry, default_registry
@@ -85,6 +86,7 @@ class Experiment:
     split: SplitKeys
     ceiling: bool
     sources: SourceThreat | None = None
+    goal: GoalThreat | None = None
     variant: str = ""
     attacks: dict[tuple[str, str, str], Entry] = field(default_factory=dict)
 
@@ -209,7 +211,8 @@ def _experiments(
                 attacks[dataset.label, model.label, attack.label] = entry
         runs, split = given.runs or keys.runs, given.split or keys.split
         sources = given.sources.threat() if given.sources else None
-        settings = given.rates, min(runs, variant.runs or runs), split, given.ceiling, sources
+        goal = given.goal.threat() if given.goal else None
+        settings = given.rates, min(runs, variant.runs or runs), split, given.ceiling, sources, goal
         experiments.append(Experiment(name, entries, *settings, variant.name, attacks))
     return experiments
 

@@ -10,13 +10,14 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from sklearn.base import clone
 
-from robustreg.contracts import Defended, Defense, DefenseTask, Model, Poison, Questions
+from robustreg.contracts import Defended, Defense, DefenseTask, Goal, Model, Poison, Questions
 from robustreg.data.arrays import Array, Rows, read_only
 from robustreg.data.dataset import Data
+from robustreg.data.goals import GoalThreat
 from robustreg.data.sources import Sources, SourceThreat
 from robustreg.data.split import Sizes, Split
 from robustreg.errors import ContractError, Unsupported
-from robustreg.guarantees import certified_shares, run_ceiling
+from robustreg.guarantees import certified, certified_shares, run_ceiling
 from robustreg.harness import (
     USUAL_RATE,
     Clipped,
@@ -64,6 +65,7 @@ class Setting:
     model: Packed = field(compare=False)
     model_seed: int
     threat: SourceThreat | None = None
+    goal: GoalThreat | None = None
 
     def sources(
         self, baseline: "Baseline", n_poison: int, black_box: bool = False
@@ -80,6 +82,39 @@ class Setting:
         return self.threat.deal(data.X[rows], column, n_poison, self.split.seed + 1)
 
 
+class _Aim:
+    """A setting's target rows, and the clean fit that their shifts are measured from."""
+
+    def __init__(self, threat: GoalThreat, data: Data, split: Split, seed: int, clean: Any) -> None:
+        self._targets, self._clean = threat.choose(data, split, seed), clean
+        self.goal = Goal(self._targets.known, threat.direction)
+        self._rest = split.test[0][self._targets.rest], split.test[1][self._targets.rest]
+        self._unit = self.goal.sign * (float(split.train[1].std()) or 1.0)
+
+    def measures(self, predictor: Any, owner: str) -> dict[str, Any]:
+        def shift(X: Array) -> float:
+            after, before = (_predict(fit, (X, X[:, 0]), owner) for fit in (predictor, self._clean))
+            return float(np.mean(after - before)) / self._unit
+
+        clean_mse = _mse(self._clean, self._rest, owner)
+        return {
+            "target_shift": shift(self._targets.held_out),
+            "validation_shift": shift(self._targets.known),
+            "rest_mse_ratio": _mse(predictor, self._rest, owner) / clean_mse if clean_mse else None,
+        }
+
+    def certified_shift(self, predictor: Any, n_poison: int) -> float | None:
+        if not hasattr(predictor, "certify"):
+            return None
+        X = self._targets.held_out
+        try:
+            low, high = certified(predictor, X, n_poison)
+        except Unsupported:
+            return None
+        ends = high if self.goal.sign > 0 else low
+        return float(np.mean(ends - np.ravel(predictor.predict(X)))) / self._unit
+
+
 @dataclass(frozen=True, eq=False)
 class Baseline:
     """A setting made ready: the model is tuned on the clean training rows, and then held."""
@@ -90,6 +125,7 @@ class Baseline:
     model: Model
     predictions: Array
     measures: dict[str, Any]
+    aim: _Aim | None = None
 
     @classmethod
     def of(cls, setting: Setting, data: Data, split: Split) -> "Baseline":
@@ -106,7 +142,10 @@ class Baseline:
             "singular": bool(lam == 0 and _is_rank_deficient(split.train[0])),
             "clean_quantiles": _quantiles(data.original_y(predictions)),
         }
-        return cls(data, split, untuned, model, predictions, measures)
+        aim = None
+        if setting.goal:  # with a seed that neither the split nor the sources use
+            aim = _Aim(setting.goal, data, split, setting.split.seed + 2, fitted)
+        return cls(data, split, untuned, model, predictions, measures, aim)
 
     @property
     def substitute(self) -> Rows:
@@ -191,8 +230,9 @@ class AttackStep:
         model, domain = baseline.model, baseline.data.domain
         count, start = poison_count(len(split.train[1]), self.rate), time.perf_counter()
         sources = self.setting.sources(baseline, count, self.black_box)
+        goal = baseline.aim.goal if baseline.aim else None
         poison = run_attack(
-            attack, known, validation, model, domain, count, self.seed, defender, sources
+            attack, known, validation, model, domain, count, self.seed, defender, sources, goal
         )
         seconds = time.perf_counter() - start
         return TimedPoison(
@@ -231,8 +271,13 @@ class DefenseStep:
             result = Defended(Clipped(fit, y.min(), y.max()) if self.clip else fit, ~is_poison)
         seconds, owner = time.perf_counter() - start, defender.defense if defender else self
         name = type(owner).__name__
+        aimed = baseline.aim.measures(result.predictor, name) if baseline.aim else {}
+        if baseline.aim and not len(poison.y):
+            count = poison_count(len(y), self.rate)
+            aimed["certified_shift"] = baseline.aim.certified_shift(result.predictor, count)
         return {
             **baseline.measures,
+            **aimed,
             **_damage(baseline, _predict(result.predictor, baseline.split.test, name)),
             "validation_mse": _mse(result.predictor, baseline.split.validation, name),
             "questions_asked": len(questions.answers),
