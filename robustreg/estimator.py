@@ -17,10 +17,10 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from robustreg.by_name import ComponentsByName
 from robustreg.contracts import Defended, Defense, Model, Questions
-from robustreg.data.arrays import Array, Codes, Mask
+from robustreg.data.arrays import Array
 from robustreg.errors import InputError, Unsupported
 from robustreg.guarantees import certified
-from robustreg.harness import USUAL_RATE, Defender, check_rate, seeded, tune
+from robustreg.harness import USUAL_RATE, Defender, check_rate, seeded
 from robustreg.inputs import (
     Seed,
     as_answers,
@@ -36,6 +36,7 @@ from robustreg.source_labels import REJECTED, SourceLabels
 from robustreg.suspects import TrainingVerdicts, summary_html
 from robustreg.tables.containers import as_table
 from robustreg.tables.encoding import Encoding
+from robustreg.tuning import absolute_errors, tune_past_poison
 from robustreg.wrappers import (
     FramePredictor,
     encoded,
@@ -203,7 +204,7 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
         )
         questions = asked if asked.left or asked.answers else None
         with own_name(model):
-            model = _tune_past_poison(defender, X, y, questions, weights, codes)
+            model = tune_past_poison(defender, X, y, questions, weights, codes)
             result = replace(defender, model=model)(X, y, questions, weights, codes)
         self._keep_verdicts(result, X, y)
         self._keep_source_verdicts(result, labels, X, y)
@@ -431,7 +432,7 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
         self.has_inlier_mask_ = kept is not None
         self.inlier_mask_ = np.ones(len(y), dtype=bool) if kept is None else kept
         self.undecided_mask_ = np.zeros(len(y), dtype=bool) if undecided is None else undecided
-        self.row_scores_ = _errors(result, X, y) if result.scores is None else result.scores
+        self.row_scores_ = absolute_errors(result, X, y) if result.scores is None else result.scores
         self.rejected_share_, self.info_ = float(np.mean(~self.inlier_mask_)), result.info
 
     def _keep_source_verdicts(
@@ -458,54 +459,6 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
             self.encoded_names_, self.notes_ = encoding.names, encoding.notes
 
 
-def _tune_past_poison(
-    defender: Defender,
-    X: Array,
-    y: Array,
-    questions: Questions | None,
-    weights: Array | None,
-    sources: Codes | None,
-) -> Model:
-    """The model with its settings chosen on the rows that a first pass of the defense keeps.
-
-    Cross-validation on all rows would let the poison choose. The first pass needs settings too,
-    and takes them from the rows with the most ordinary responses.
-    """
-    model = defender.model
-    needs_tuning = hasattr(model, "tuned") and getattr(model, "needs_tuning", True)
-    if not needs_tuning or defender.defense.row_wise:
-        return model
-    counts = np.ones(len(y), dtype=bool) if weights is None else weights > 0
-
-    def quantile(values: Array, share: float) -> float:
-        """By this method, a weight of 2 gives what two copies of the row would."""
-        return float(np.quantile(values, share, method="inverted_cdf", weights=weights))
-
-    def smallest(values: Array) -> Mask:
-        return values <= quantile(values, 1 - defender.rate)
-
-    def tuned(rows: Mask) -> Model:
-        rows = rows & counts
-        return tune(model, X[rows], y[rows], None if weights is None else weights[rows])
-
-    ordinary = smallest(np.abs(y - quantile(y, 0.5)))
-    first = replace(defender, model=tuned(ordinary))(X, y, questions, weights, sources)
-    if first.inlier_mask is None:
-        return tuned(smallest(_errors(first, X, y)))
-    return tuned(_with_copies(first.inlier_mask, X, y))
-
-
-def _with_copies(kept: Mask, X: Array, y: Array) -> Mask:
-    """``kept``, and the copies of kept rows: a weighted row that is kept in part counts whole."""
-    if kept.all():
-        return kept
-    tied = np.flatnonzero(np.isin(y, np.intersect1d(y[kept], y[~kept])))
-    rows = pd.DataFrame(np.column_stack([X[tied], y[tied]]))
-    hashes, result = pd.util.hash_pandas_object(rows, index=False).to_numpy(), kept.copy()
-    result[tied] = np.isin(hashes, hashes[kept[tied]])
-    return result
-
-
 def _checksum(y: Array) -> int:
     """A checksum, by which the training rows are known again."""
     return zlib.crc32(y.tobytes())
@@ -514,7 +467,3 @@ def _checksum(y: Array) -> int:
 @cache
 def _version() -> str:
     return version("robustreg")
-
-
-def _errors(result: Defended, X: Array, y: Array) -> Array:
-    return np.abs(result.predictor.predict(X) - y)

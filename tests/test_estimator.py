@@ -198,3 +198,12 @@ def test_trusted_rows_in_a_pipeline():
     np.testing.assert_array_equal(trusted[1], Y[mask])
     with pytest.warns(UserWarning, match="boolean mask"):
         pipeline.fit(X, Y, robustregressor__trusted=(X[mask], Y[mask]))
+
+
+def test_a_long_table_is_tuned_on_a_sample_that_poison_does_not_steer(monkeypatch):
+    rng = np.random.default_rng(0)
+    rows = rng.normal(size=(3000, 3))
+    clean = rows.sum(axis=1)
+    y = clean + np.where(np.arange(3000) < 300, rng.normal(0, 300, 3000), rng.normal(size=3000))
+    monkeypatch.setattr("robustreg.tuning._LEAST_ROWS", 600)
+    assert RobustRegressor("trim").fit(rows, y).score(rows, clean) > 0.995

@@ -261,3 +261,23 @@ def test_a_polars_frame_works_as_its_pandas_twin(defense):
     assert made.X.schema == twin.schema and len(pl.concat([y, made.y])) == 150
     with pytest.raises(InputError, match="collect"):
         ours.predict(twin.lazy())
+
+
+def test_a_sample_of_a_long_frame_finds_what_all_its_rows_would(monkeypatch):
+    rows = np.arange(2000)
+    X = pd.DataFrame(
+        {
+            "town": np.where(rows == 1234, "rare", np.resize(["east", "West", "west"], 2000)),
+            "street": [f"street {n % 400}" for n in rows],
+            "ref": [f"H{n}" for n in rows],
+            "fee": [f"${n}.50" for n in rows],
+            "day": [f"{13 if n == 777 else n % 12 + 1}/2/2020" for n in rows],
+        }
+    )
+    with pytest.warns(UserWarning, match="free text: 'ref'"):
+        whole, expected = Encoding.learn(X)
+        monkeypatch.setattr("robustreg.tables.frame_inference._SAMPLE_ROWS", 100)
+        sampled, found = Encoding.learn(X)
+    assert sorted(sampled.names) == sorted(whole.names) and np.array_equal(found, expected)
+    with pytest.raises(InputError, match="row 1501, column 'fee'"):
+        Encoding.learn(X.assign(fee=X.fee.mask(rows == 1501, "12o")))

@@ -15,7 +15,7 @@ LAYERS = [
     {"workflows", "scaffold", "testing", "display"},
     {"conformance", "estimator", "gate"},
     {"api", "influence", "by_name"},
-    {"inputs", "source_labels", "repeats", "suspects"},
+    {"inputs", "source_labels", "repeats", "tuning", "suspects"},
     {"wrappers"},
     {"report", "suite", "listing"},
     {"guarantees"},

@@ -1,7 +1,5 @@
 """A DataFrame's encoding: learnt from training rows, applied to any rows, and undone."""
 
-import warnings
-from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,11 +9,9 @@ import pandas as pd
 
 from robustreg.data.arrays import Array
 from robustreg.errors import InputError
-from robustreg.tables.columns import Categorical, usual_value
-from robustreg.tables.frame_columns import Days, FrameColumn, Hashed, Levels, Numbers, Parsed
-from robustreg.tables.frames import Distinct, frame_sheet
-from robustreg.tables.inference import CellError, Dropped, Inference, is_free_text
-from robustreg.tables.options import ReadOptions
+from robustreg.tables.columns import usual_value
+from robustreg.tables.frame_columns import FrameColumn, Levels, Numbers
+from robustreg.tables.frame_inference import column_kinds
 from robustreg.tables.table import check_width
 
 
@@ -53,7 +49,7 @@ class Encoding:
         """
         if frame.empty:
             raise InputError(f"X has shape {frame.shape}. Pass at least one row and one column.")
-        self = cls(frame.columns, *_columns(frame, lossless))
+        self = cls(frame.columns, *column_kinds(frame, lossless))
         levels = {
             str(frame.columns[at]): len(column.names)
             for at, column in self.columns.items()
@@ -180,54 +176,3 @@ class Encoding:
 
     def __sklearn_clone__(self) -> "Encoding":
         return self  # it never changes, and a defense clones its model hundreds of times
-
-
-def _columns(frame: pd.DataFrame, lossless: bool) -> tuple[dict[int, FrameColumn], list[str]]:
-    columns: dict[int, FrameColumn] = {}
-    untyped = []
-    for at, (_, series) in enumerate(frame.items()):
-        if series.dtype.kind in "biuf":
-            columns[at] = Numbers(series)
-        elif series.dtype.kind in "mM":
-            columns[at] = Days(series)
-        elif lossless and _is_free_text(series):
-            columns[at] = Hashed(series)
-        elif lossless or isinstance(series.dtype, pd.CategoricalDtype):
-            columns[at] = Levels(series)
-        else:
-            untyped.append(at)
-    inferred, notes = _inferred(frame, untyped) if untyped else ({}, [])
-    if not columns and not inferred:
-        raise InputError(" ".join(["X has no column to predict from.", *notes]))
-    return dict(sorted((columns | inferred).items())), notes
-
-
-def _is_free_text(series: pd.Series) -> bool:
-    return is_free_text(len(Distinct.of(series).cells), len(series))
-
-
-def _inferred(
-    frame: pd.DataFrame, positions: list[int]
-) -> tuple[dict[int, FrameColumn], list[str]]:
-    """The columns whose dtype does not say what they are, read as a file's would be."""
-    inference = Inference(frame_sheet(frame.iloc[:, positions]), ReadOptions())
-    cure = "Give it a dtype, with astype('category'), pandas.to_numeric or pandas.to_datetime."
-    columns: dict[int, FrameColumn] = {}
-    dropped = defaultdict(list)
-    for place, at in enumerate(positions):
-        series = frame.iloc[:, at]
-        try:
-            found = inference.feature(place)
-        except Dropped as reason:
-            dropped[reason.args[0]].append(repr(series.name))
-            continue
-        except CellError as error:
-            raise InputError(f"X, {error.problem} {cure}") from None
-        if isinstance(found, Categorical):
-            columns[at] = Levels(series, found)
-        else:
-            columns[at] = Parsed(series, found)
-    notes = [f"Dropped {reason}: {', '.join(names)}." for reason, names in dropped.items()]
-    for note in notes:
-        warnings.warn(f"{note} Is one needed? {cure}", stacklevel=2)
-    return columns, notes

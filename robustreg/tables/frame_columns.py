@@ -120,9 +120,10 @@ class Levels(FrameColumn):
     rows a code is also known in another type: the text "12" is the level 12.
     """
 
-    def __init__(self, series: pd.Series, inferred: Categorical | None = None) -> None:
+    def __init__(
+        self, series: pd.Series, distinct: Distinct, inferred: Categorical | None = None
+    ) -> None:
         super().__init__(series)
-        distinct = Distinct.of(series)
         positions = dict(zip(distinct.cells, distinct.first.tolist(), strict=True))
         if inferred:
             self._codes = {cell: inferred.codes[cell] for cell in positions}
@@ -135,26 +136,29 @@ class Levels(FrameColumn):
             self._codes, self._folded = {cell: code for code, cell in enumerate(cells)}, {}
             levels = [MISSING_LEVEL if cell is None else tidy(cell) for cell in cells]
         self._examples = series.iloc[[positions[cell] for cell in cells]].reset_index(drop=True)
-        self.names = level_names(str(series.name), levels)
+        self.names, self._training = level_names(str(series.name), levels), distinct
 
     def learn(self, series: pd.Series) -> Array:
-        return self.encode(series)
+        distinct = vars(self).pop("_training")  # a fitted estimator keeps no training rows
+        return self._one_hot(self._row_codes(distinct))
 
     def encode(self, series: pd.Series) -> Array:
-        codes = self._row_codes(series)
+        return self._one_hot(self._row_codes(Distinct.of(series)))
+
+    def _one_hot(self, codes: Any) -> Array:
         return (np.arange(len(self.names))[:, None] == codes).T
 
     def respelled(self, series: pd.Series) -> pd.Series:
         """``series`` with each known level as the training rows held it, for the user's model."""
-        codes = self._row_codes(series)
+        codes = self._row_codes(Distinct.of(series))
         if series.dtype == self.dtype or not (codes >= 0).any():
             return series
         known = self._examples.take(codes).set_axis(series.index).rename(series.name)
         return known if (codes >= 0).all() else known.astype(object).where(codes >= 0, series.array)
 
-    def _row_codes(self, series: pd.Series) -> Any:
+    def _row_codes(self, distinct: Distinct) -> Any:
         """Each row's level, or -1. Warns if many rows have none."""
-        distinct = Distinct.of(series)
+        series = distinct.series
         found = [self._codes.get(cell, -1) for cell in distinct.cells]
         if -1 in found:
             by_value = self._codes_by_value()
@@ -185,13 +189,12 @@ class Levels(FrameColumn):
 class Parsed(FrameColumn):
     """Text that holds numbers, dates or yes and no. It is decoded to the nearest cell seen."""
 
-    def __init__(self, series: pd.Series, inferred: Scalar) -> None:
+    def __init__(self, series: pd.Series, distinct: Distinct, inferred: Scalar) -> None:
         super().__init__(series)
-        self._parse, self._known = inferred.parse, inferred.values
+        self._parse, self._training = inferred.parse, (distinct, inferred.values)
 
     def learn(self, series: pd.Series) -> Array:
-        known, self._known = self._known, {}  # what inference has parsed is not parsed again
-        distinct = Distinct.of(series)
+        distinct, known = vars(self).pop("_training")  # a fitted estimator keeps no training rows
         block = distinct.mapped(lambda cell: known[cell] if cell in known else self._value(cell))
         self._values, self._examples = _examples(series, block, distinct)
         return block

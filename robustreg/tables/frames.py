@@ -1,9 +1,11 @@
 """A DataFrame as a sheet of cells, so that it is encoded as a file would be."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from datetime import date, time, timedelta
+from functools import cached_property
 from numbers import Number
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -31,10 +33,11 @@ def cells_of(series: Any) -> list[Any]:
     return [cell if isinstance(cell, _CELL_TYPES) else str(cell) for cell in cells]
 
 
-class Distinct(NamedTuple):
-    """A column's distinct cells, the first row that holds each, and which one each row holds."""
+@dataclass(frozen=True, eq=False)
+class Distinct:
+    """A column's distinct cells: the first row that holds each, and which one each row holds."""
 
-    cells: list[Any]
+    series: Any
     first: Codes
     codes: Codes
 
@@ -47,7 +50,11 @@ class Distinct(NamedTuple):
             codes = np.array([numbers.setdefault(cell, len(numbers)) for cell in cells_of(series)])
         # Codes count up in the order of first appearance.
         first = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
-        return cls(cells_of(series.iloc[first]), first, codes)
+        return cls(series, first, codes)
+
+    @cached_property
+    def cells(self) -> list[Any]:
+        return cells_of(self.series.iloc[self.first])
 
     def mapped(self, function: Callable[[Any], float]) -> Array:
         """The function's value for each row, as a matrix of one column."""

@@ -36,11 +36,13 @@ def shapes_of_text(joined: str) -> list[str]:
 
 def shapes_of(cells: Sequence[Any]) -> list[Any]:
     """The shapes of cells of any type. That of a date is the date, and that of an error None."""
+    if set(map(type, cells)) == {str}:
+        shapes = shapes_of_text(SEPARATOR.join(cells))
+        if len(shapes) == len(cells):  # or some cell holds the separator
+            return shapes
     texts = [cell for cell in cells if isinstance(cell, str)]
     joined = SEPARATOR.join(text.replace(SEPARATOR, "\ufffd") for text in texts)
     next_text = iter(shapes_of_text(joined)).__next__
-    if len(texts) == len(cells) and not any(isinstance(text, Uncomputed) for text in texts):
-        return [next_text() for _ in texts]
 
     def shape(cell: Any) -> Any:
         if isinstance(cell, str):
