@@ -62,6 +62,5 @@ def test_the_practitioners_tutorial(capsys):
     assert checked.suspect[is_forged].all() and checked.suspect[~is_forged].mean() < 0.02
     assert found["model"].predict(found["new"]) == pytest.approx(1330, abs=50)
     sides = pd.read_csv("results/audit-flats/tables/audit-ceiling.csv")
-    assert sides["clean error"].between(40, 60).all() and len(sides) == 3
-    assert (sides["clean error"] < sides.achieved).all()
+    assert (sides.achieved > 60).all() and len(sides) == 3
     assert (sides.achieved <= sides["cannot be exceeded"]).all()

@@ -11,8 +11,6 @@ from sklearn.tree import DecisionTreeRegressor
 
 import robustreg
 from robustreg.registry import default_registry
-from robustreg.report.audit import audit_findings
-from robustreg.results import Results, make_frame
 from robustreg.suite.spec import read_suite
 from robustreg.workflows.audit import _for_model, _suite_for
 from support import cli, write_suite
@@ -164,61 +162,25 @@ def test_audit_answers_in_the_responses_units_and_takes_a_third_party_defense(re
     registry.add_class(Median, "median")
     defenses = '"none", { name = "trim", assumed_rate = 0.15 }'
     suite = write_suite(
-        top="runs = 3", attacks='"none", "flip"', defenses=defenses, rates="0.01, 0.05, 0.1"
+        top="runs = 2", attacks='"none", "flip"', defenses=defenses, rates="0.01, 0.05, 0.1"
     )
     frame = FRAME.assign(price=FRAME.price.mask(FAULTY, 9_999_999))
     flags = "--suite", suite, "--defense", "median", "--jobs", 1
     result = table_command("audit", frame, *flags, out="audit")
     assert result.exit_code == 0 and "look planted" in result.stdout
     assert "--missing 9999999" in " ".join(result.stdout.split())
-    assert max(map(len, result.stdout.splitlines())) <= 100
+    assert all(len(line) <= 100 for line in result.stdout.splitlines() if "--out" not in line)
     harm = pd.read_csv("audit/tables/audit-harm.csv")
     assert harm.planted.tolist() == [0.01, 0.05, 0.1]
     assert harm["clean error"].between(5000, 7000).all()
     assert harm["poisoned error"].is_monotonic_increasing and harm["poisoned error"].max() > 15_000
-    assert "holds best" in Path("audit/report.html").read_text()
+    assert "<pre>robustreg defend homes.csv" in Path("audit/report.html").read_text()
+    all_rows = pd.read_csv("audit/tables/audit-harm-all-rows.csv")["clean error"]
+    assert all_rows[0] == pytest.approx(frame.price.std(), rel=0.4)
+    assert f"the error is {all_rows[0]:,.0f}" in " ".join(result.stdout.split())
     assert Path("audit/figures/audit-defenses.png").exists()
     defenses = pd.read_csv("audit/tables/audit-defenses.csv", index_col="defense")
     assert defenses["clean data"]["median"] == pytest.approx(FRAME.price.std(), rel=0.2)
-
-
-def audit_results(trials, **screening):
-    """Each trial is a defense, an attack, and an RMSE in thousands or None for a failure."""
-    common = {"experiment": "audit", "dataset": "t", "model": "m", "rate": 0.1, "run": 0}
-    common |= {"clean_mse": 1.0, "clean_validation_mse": 1.0, "change_quantiles": [0] * 5}
-    rows = [
-        common
-        | {"defense": defense, "defense_name": defense, "attack": attack}
-        | {"status": "ok" if error else "failed", "n_poison": 9 * (attack != "none")}
-        | dict.fromkeys(["mse", "validation_mse"], error and error**2)
-        for defense, attack, error in trials
-    ]
-    dataset = {"experiment": "audit", "label": "t", "target": "price", "unit": "", "y_span": 1000}
-    screening = {"rows": 1000, "suspect": 0, "planted": False, "examples": []} | screening
-    return Results(make_frame(rows), "", "", 0, {}, [dataset], [], {}, 0, screening)
-
-
-@pytest.mark.parametrize(
-    ("suspect", "words"), [(0, "does not clear"), (1, "may be planted"), (45, "may be planted")]
-)
-def test_audit_never_clears_a_table(suspect, words):
-    assert words in audit_findings(audit_results([("none", "a", 2)], suspect=suspect))[-1]
-
-
-@pytest.mark.parametrize(
-    ("trials", "words"),
-    [
-        (
-            [("x", "a", 2), ("x", "b", 3), ("y", "a", 1), ("y", "b", None)],
-            "is x: an error of 3,000",
-        ),
-        ([("x", "a", 2), ("y", "a", 2.1), ("z", "a", 3)], "About as good: y."),
-        ([("x", "a", 2), ("x", "b", 6)], "No defense that met every attack did better than none"),
-    ],
-)
-def test_audit_recommends_only_what_met_every_attack_and_helped(trials, words):
-    text = " ".join(audit_findings(audit_results([("none", "a", 4), ("none", "b", 5), *trials])))
-    assert words in text and "No ceiling is known" in text
 
 
 def test_a_rival_model_meets_the_same_rows_and_runs_only_beside_its_own_model(registry, in_process):

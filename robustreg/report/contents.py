@@ -14,7 +14,8 @@ from robustreg.report import (
     studies,
     transfer,
 )
-from robustreg.report.audit import audit_findings, audit_plots, audit_tables
+from robustreg.report.audit import audit_command, audit_findings
+from robustreg.report.audit_tables import audit_plots, audit_tables
 from robustreg.report.claims import check, claim_tables
 from robustreg.report.findings import Finding, Topic, claims_finding, findings_of
 from robustreg.report.frames import PANEL, groups, planned, quick_to_slice, succeeded
@@ -61,18 +62,17 @@ class Contents:
 
 def contents(results: Results) -> Contents:
     results = replace(results, frame=quick_to_slice(results.frame))
-    ok = results.ok
+    ok, command = results.ok, ""
     if results.screening:
-        tables = [replace(table, essential=True) for table in audit_tables(results)]
-        findings = audit_findings(results)
-        sections = [Section("audit", tables, audit_plots(results))]
+        findings, command = audit_findings(results), audit_command(results)
+        sections = [Section("audit", audit_tables(results), audit_plots(results))]
     else:
         findings, sections = _suite(results)
     runs = [studies.time_table(ok), studies.trouble_table(results.frame)]
     sections.append(Section("runs", list(filter(None, runs))))
     sections = [section for section in sections if section.tables]
     _name_files(sections)
-    return Contents(findings, warnings_about(ok), sections, tally(results))
+    return Contents(findings, warnings_about(ok), sections, tally(results), command)
 
 
 def tally(results: Results) -> str:

@@ -80,7 +80,8 @@ def _ranking_tables(board: Leaderboard) -> list[ReportTable]:
         title = f"{board.title}, with {listed(aids)}" if aids else board.title
         caption = _caption(board, [each for ranked in rankings.values() for each in ranked])
         keys = header.index("defense") + 1
-        tables.append(ReportTable(slug, title, caption, header, rows, keys, essential=True))
+        table = ReportTable(slug, title, caption, header, rows, keys, essential=True)
+        tables.append(replace(table, minor=("on", "seconds")))
     return tables
 
 

@@ -31,7 +31,7 @@ class ReportTable:
     """The first ``keys`` columns name a row.
 
     ``shown`` are the rows for a terminal, if not all. An ``essential`` table is printed even where
-    the report is too long for one screen.
+    the report is too long for one screen. A terminal leaves out the ``minor`` columns.
     """
 
     slug: str
@@ -42,6 +42,7 @@ class ReportTable:
     keys: int
     shown: list[int] | None = None
     essential: bool = False
+    minor: tuple[str, ...] = ()
 
     @property
     def bold_caption(self) -> str:
@@ -52,6 +53,15 @@ class ReportTable:
     def numeric(self) -> list[bool]:
         """For each column, whether it holds numbers."""
         return [any(c.value is not None for c in cells) for cells in zip(*self.rows, strict=True)]
+
+    @property
+    def brief(self) -> "ReportTable":
+        """Without the ``minor`` columns."""
+        return self._columns([at for at, name in enumerate(self.header) if name not in self.minor])
+
+    def _columns(self, kept: list[int]) -> "ReportTable":
+        rows = [[row[at] for at in kept] for row in self.rows]
+        return replace(self, header=[self.header[at] for at in kept], rows=rows)
 
     def pieces(self, width: int) -> list["ReportTable"]:
         """The table cut between columns, each piece with the keys and about ``width`` wide."""
@@ -69,14 +79,7 @@ class ReportTable:
             groups = [keys + values[start : start + size] for start in range(0, len(values), size)]
             if all(sum(widths[at] for at in group) <= width for group in groups):
                 break
-        return [
-            replace(
-                self,
-                header=[self.header[at] for at in group],
-                rows=[[row[at] for at in group] for row in self.rows],
-            )
-            for group in groups
-        ]
+        return [self._columns(group) for group in groups]
 
 
 def number(value: float, digits: int = 3) -> str:

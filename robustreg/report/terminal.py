@@ -61,7 +61,7 @@ def _chosen(sections: list[Section], width: int) -> list[tuple[Section, ReportTa
     """Every table for a terminal if they fit. Otherwise the essential ones, then what fits."""
 
     def height(pairs: list[tuple[Section, ReportTable]]) -> int:
-        return sum(len(t.pieces(width)) * (len(t.shown or t.rows) + _FRAME) for _, t in pairs)
+        return sum(len(t.brief.pieces(width)) * (len(t.shown or t.rows) + _FRAME) for _, t in pairs)
 
     whole = [(s, table) for s in sections for table in s.tables if table.shown != []]
     if height(whole) <= _ROOM:
@@ -85,7 +85,7 @@ def _show_table(console: Console, table: ReportTable, hidden: str) -> None:
     console.print(printable(table.title), style="bold")
     if caption:
         console.print(printable(caption.strip()), style="dim")
-    for piece in table.pieces(console.width):
+    for piece in table.brief.pieces(console.width):
         grid = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 1, 0, 0))
         for name, numeric in zip(piece.header, piece.numeric, strict=True):
             title = Text(printable(name))

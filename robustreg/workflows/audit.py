@@ -1,7 +1,7 @@
 """An audit is a shipped suite, with the user's table and model in place of its own."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ import tomlkit
 
 from robustreg.contracts import Dataset, GradientModel
 from robustreg.data.dataset import Data
+from robustreg.data.split import Sizes
 from robustreg.errors import InputError
 from robustreg.harness import poison_count
 from robustreg.inputs import resolve
@@ -23,6 +24,7 @@ from robustreg.workflows.screening import Screening, judge_rows
 
 MIN_ROWS = 30  # six to validate, and six to test
 _DATASET = "audited-table"
+_ALL_ROWS = "{}, all rows"  # the label of the table with its flagged rows, where those are left out
 _HELD_OUT_PARTS = 5  # a fifth of the rows validates, and a fifth tests
 _ENOUGH_TEST_ROWS = 200  # over all runs: further time is better spent on the attack
 # A fit costs about rows × columns². Large tables are sampled, and get a shorter attack.
@@ -53,8 +55,14 @@ def audit(
     seed: int,
     defenses: Sequence[str] = (),
     suite: Path | None = None,
+    command: Sequence[str] = (),
+    default_defense: str = "",
 ) -> Results:
-    """Run ``suite``, or the shipped one for this kind of model, with ``defenses`` added."""
+    """Run ``suite``, or the shipped one for this kind of model, with ``defenses`` added.
+
+    ``command`` is the `robustreg defend` for this table, which fits ``default_defense`` unless the
+    report adds another to it.
+    """
     _check_input(table, path, options.out)
     for name in defenses:
         resolve("defense", name)  # now, so that a misspelt name does not wait for the screening
@@ -63,16 +71,24 @@ def audit(
     options.say("Looking for rows that are planted already.")
     screening = judge_rows(table, model, seed)
     summary = _summary(screening)
-    # Faulty rows would set the scale and fill the test set, and every figure would be about them.
-    data = table.data(table.answered & ~screening.suspect if summary["planted"] else None)
+    versions = {path.name: table.data()}
+    if summary["planted"]:
+        # Faulty rows would dominate every error. But they may be honest, so both versions run.
+        kept = table.data(table.answered & ~screening.suspect)
+        versions = {path.name: kept, _ALL_ROWS.format(path.name): versions[path.name]}
     document = _for_model(template, model, defenses)
     document["seed"] = seed
-    _for_table(document, data, path.name, options, fewer_runs=suite is None)
+    _for_table(document, versions, options, fewer_runs=suite is None)
     registry = default_registry().copy()
     registry.add_class(_Audited, _DATASET)
     spec = parse_suite(tomlkit.dumps(document), source, registry)
     for entry in spec.entries("dataset"):
-        entry.parameters["data"] = data
+        entry.parameters["data"] = versions[entry.label]
+    summary |= {"command": list(command), "default_defense": default_defense}
+    summary["descriptions"] = {
+        kind: {e.label: e.component.summary for e in spec.entries(kind) if e.component}
+        for kind in ("attack", "defense")
+    }
     return run(spec, options, render, name=f"Audit of {path.name}", screening=summary)
 
 
@@ -110,8 +126,8 @@ def _for_model(template: Suite, model: str, defenses: Sequence[str]) -> Any:
             del document["experiment"][at]
     first, listed = document["experiment"][0], template.experiments[0].entries["defense"]
     first["models"] = [model]
-    # A newcomer is told what its rivals are told.
-    rates = [entry.keys.assumed_rate for entry in listed if entry.keys.assumed_rate is not None]
+    # An added defense is told the rate that its rivals are told.
+    rates = [e.keys.assumed_rate for e in listed if isinstance(e.keys.assumed_rate, float)]
     told = {"assumed_rate": max(rates)} if rates else {}
     for name in dict.fromkeys(defenses):
         if all(entry.label != name for entry in listed):
@@ -119,15 +135,24 @@ def _for_model(template: Suite, model: str, defenses: Sequence[str]) -> Any:
     return document
 
 
-def _for_table(document: Any, data: Data, label: str, options: Options, fewer_runs: bool) -> None:
-    """Give each experiment the table, and a split, rates and runs that suit its size."""
-    available, width = data.X.shape
-    rows = _sample_size(available, width)
+def _split(data: Data) -> Sizes:
+    rows = _sample_size(*data.X.shape)
     held_out = rows // _HELD_OUT_PARTS
-    train, too_low = rows - 2 * held_out, set()
+    return Sizes(rows - 2 * held_out, held_out, held_out)
+
+
+def _for_table(
+    document: Any, versions: Mapping[str, Data], options: Options, fewer_runs: bool
+) -> None:
+    """Give each experiment the table, and a split, rates and runs that suit its size."""
+    data = next(iter(versions.values()))
+    train, _, held_out = _split(data)
+    rows, available, too_low = sum(_split(data)), len(data.y), set()
     for keys in document["experiment"]:
-        keys["datasets"] = [_inline(name=_DATASET, label=label)]
-        keys["split"] = _inline(train=train, validation=held_out, test=held_out)
+        keys["datasets"] = [
+            _inline(name=_DATASET, label=label, split=_inline(**_split(each)._asdict()))
+            for label, each in versions.items()
+        ]
         too_low |= {rate for rate in keys["rates"] if not poison_count(train, rate)}
         keys["rates"] = [rate for rate in keys["rates"] if rate not in too_low]
         if not keys["rates"]:
@@ -136,7 +161,7 @@ def _for_table(document: Any, data: Data, label: str, options: Options, fewer_ru
             keys["runs"] = min(keys["runs"], math.ceil(_ENOUGH_TEST_ROWS / held_out))
     if too_low:
         options.say(
-            "The table is so small that the lowest rates are under one row, and are left out."
+            "The lowest rates are left out, because they come to less than one row of this table."
         )
     if rows < available:
         options.say(f"Each run draws {rows:,} of the {available:,} rows.")
