@@ -4,6 +4,7 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
+import frames
 import robustreg
 import scale
 import speed
@@ -13,6 +14,7 @@ PARTS = {
     "strength": strength.main,
     "speed": speed.main,
     "scale": scale.main,
+    "frames": frames.main,
     "overhead": scale.overhead,
 }
 

@@ -66,39 +66,73 @@ def test_a_suites_parts_import_one_way():
                 assert depth[name[2]] > depth[path.stem], f"{path} imports {name[2]}"
 
 
+def code_of(source):
+    """Its syntax tree without docstrings, help texts and the defaults that users can override."""
+    tree = ast.parse(source)
+    for public in (node for node in tree.body if getattr(node, "name", "") in robustreg.__all__):
+        constructors = [node for node in public.body if getattr(node, "name", "") == "__init__"]
+        for function in [public] if isinstance(public, ast.FunctionDef) else constructors:
+            function.args.defaults = []
+            function.args.kw_defaults = [None] * len(function.args.kwonlyargs)
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
+            node.value.value = None
+        elif isinstance(node, ast.Call) and ast.unparse(node.func) == "click.option":
+            node.keywords = [each for each in node.keywords if each.arg not in ("default", "help")]
+    return tree
+
+
+# These components have ordinary words as names: a line of a file, a Dask cluster, the mm of a
+# time. Such a word counts only where it stands for an attack, a defense, a model or a data set.
+ORDINARY_WORDS = {"copies", "csv", "line", "cluster", "shift", "mm"}
+AS_A_COMPONENT = (
+    r"(?:attack|defense|model|dataset)\w*\W{0,6}['\"](\w+)['\"]|--(?:attack|defense) (\w+)"
+)
+
+
 def component_names(source):
-    """Those in the code's texts and identifiers, apart from docstrings and default arguments."""
+    """The names of built-in components that the code uses, in its texts or its identifiers."""
     built_in = {c.name for c in default_registry().components() if c.package == "robustreg"}
-    names, tree = built_in - {"none"}, ast.parse(source)  # the baseline of every comparison
-    exempt = []
+    tree, words = code_of(source), set()
     for node in ast.walk(tree):
-        if isinstance(node, ast.arguments):
-            exempt += [*node.defaults, *node.kw_defaults]
-        elif isinstance(node, ast.Expr) or getattr(node, "arg", None) in ("default", "help"):
-            exempt.append(getattr(node, "value", None))  # a docstring, or a flag's
-    found = set()
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Constant) and isinstance(node.value, str) and node not in exempt:
-            found |= {node.value, *re.findall(r"\w+", node.value.lower())}
-        elif name := getattr(node, "id", None) or getattr(node, "attr", None):
-            found |= set(name.split("_"))
-    return found & names
+        if isinstance(node, ast.Constant) and isinstance(node.value, str):
+            words |= {node.value, *re.findall(r"\w+", node.value.lower())}
+        elif isinstance(node, ast.Name):
+            words |= set(node.id.split("_"))
+        elif isinstance(node, ast.Attribute) and not hasattr(str, node.attr):
+            words |= set(node.attr.split("_"))
+    named = {"".join(groups) for groups in re.findall(AS_A_COMPONENT, ast.unparse(tree))}
+    return ((words - ORDINARY_WORDS) | named) & (built_in - {"none"})  # "none" is the baseline
 
 
-# Components' names that the host also uses as plain words: a line of a file, a Dask cluster,
-# the month of a date.
-PLAIN_WORDS = {"copies", "deny", "csv", "line", "cluster", "shift", "partition", "mistakes", "mm"}
+@pytest.mark.parametrize(
+    ("source", "names"),
+    [
+        ('def poison(model="ridge"):\n    "As TRIM."\n    return "a line".partition(" ")', set()),
+        ('def forge(attack="optp"): ...', {"optp"}),
+        ('x == "sieve" or fit_huber("OptP won")', {"sieve", "huber", "optp"}),
+        ("say(\"Use defense='partition'.\")", {"partition"}),
+        ('resolve("defense", "mm") or say("Try --attack cluster.")', {"mm", "cluster"}),
+    ],
+)
+def test_names_of_components_are_found(source, names):
+    assert component_names(source) == names
 
 
 def test_the_host_names_no_algorithm_and_no_data_set():
-    bad = 'def f(model="ridge"):\n    "As TRIM."\n    return x == "sieve" or fit_huber("OptP won")'
-    assert component_names(bad) == {"sieve", "huber", "optp"}
     found = {
         str(path.relative_to(ROOT)): names
         for path in (ROOT / "robustreg").rglob("*.py")
-        if (names := component_names(path.read_text(encoding="utf-8")) - PLAIN_WORDS)
+        if (names := component_names(path.read_text(encoding="utf-8")))
     }
     assert found == {}
+
+
+@pytest.mark.parametrize("contract", ["Attack", "Defense", "Dataset"])
+def test_the_plugin_guide_explains_each_trait(contract):
+    page = (ROOT / "docs/plugins.md").read_text(encoding="utf-8")
+    traits = getattr(robustreg, contract).__annotations__
+    assert traits and [name for name in traits if not re.search(rf"`{name}\b", page)] == []
 
 
 def test_the_architecture_page_names_each_part():

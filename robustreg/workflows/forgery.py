@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import tomli
 from sklearn.base import clone
 
 from robustreg.api import poison
@@ -17,6 +18,7 @@ from robustreg.inputs import as_seed, resolve
 from robustreg.output import say
 from robustreg.report.frames import UNDEFENDED
 from robustreg.report.table import number, times
+from robustreg.suite.spec import shipped_suites
 from robustreg.tables.cells import Row, tidy
 from robustreg.tables.table import Table
 
@@ -81,10 +83,8 @@ def forge(
     rate: float,
     seed: int,
     goal: Goal | None = None,
-    gradient_attack: str = "optp",
-    general_attack: str = "hijack",
 ) -> Forgery:
-    """Without ``attack``, the gradient attack if it can serve, and otherwise the general one.
+    """Without ``attack``, the shipped suite attack.toml says which one suits the model.
 
     The rows of ``goal`` are encoded, and in the table's units.
     """
@@ -95,7 +95,7 @@ def forge(
         raise InputError(f"--rate {rate:g} of {len(data.y)} rows is less than one row. Raise it.")
     learner = tune(seeded(resolve("model", model), seed), data.X, data.y)
     has_gradient = isinstance(learner, GradientModel) and not against
-    attack = attack or (gradient_attack if has_gradient else general_attack)
+    attack = attack or _usual_attack("gradient" if has_gradient else "general")
     made = poison(
         data.X,
         data.y,
@@ -128,6 +128,11 @@ def forge(
     }
     _fill_other_columns(rows, table, np.random.default_rng(seed))
     return Forgery(attack, rows, errors, targets)
+
+
+def _usual_attack(experiment: str) -> str:
+    suite = tomli.loads(shipped_suites()["attack"].read_text(encoding="utf-8"))
+    return next(each["attacks"][0] for each in suite["experiment"] if each["name"] == experiment)
 
 
 def _rms(values: Array) -> float:

@@ -112,18 +112,22 @@ def judge_rows(
     table: Table,
     model: str,
     seed: int,
-    defense: str = "sieve",
+    defense: str | None = None,
     rate: float | None = None,
     review: Review | None = None,
 ) -> Screening:
-    """Fit the defense to the rows that have a response, with ``review`` to answer its questions."""
+    """Fit the defense to the rows that have a response, with ``review`` to answer its questions.
+
+    Without ``defense``, it is the default of ``RobustRegressor``.
+    """
     rows = np.flatnonzero(table.answered)
     x_offset, x_span = np.transpose([scale_of(column) for column in table.X[rows].T])
     y_offset, y_span = scale_of(table.y[rows])
     X, y = (table.X - x_offset) / x_span, (table.y - y_offset) / y_span
     answers = review.sheet.answers if review else {}
     left = review.left if review else 0
-    fit = _CommandRegressor(resolve("defense", defense), resolve("model", model), rate, seed, left)
+    defender = resolve("defense", defense or RobustRegressor().defense)
+    fit = _CommandRegressor(defender, resolve("model", model), rate, seed, left)
     fit.fit(
         X[rows],
         y[rows],
