@@ -64,6 +64,7 @@ COLUMNS = {
     "validation_shift": "the same for the attacker's target rows, on which a worst case is chosen",
     "rest_mse_ratio": "mse_ratio on the test rows that are no targets",
     "certified_shift": "with no poison, the most that this rate of poison could add to the shift",
+    "test_ceiling": "the same bound as ceiling, for the test MSE",
 }
 QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9)
 

@@ -93,6 +93,10 @@ def test_the_command_can_be_pasted_and_the_threshold_sets_the_exit_status(in_pro
     trials = pd.read_csv("results/audit-my homes/results.csv").query("n_poison > 0")
     trim = trials.query("defense == 'trim' and attack == 'shift'")
     assert record["measured"]["harm"] == pytest.approx(trim.mse.sum() / trim.clean_mse.sum() - 1)
+    limit = pd.read_csv("results/audit-my homes/tables/audit-ceiling.csv")["cannot be exceeded"][0]
+    plain, span = trials[trials.defense == "none"], np.ptp(frame["price ($)"])
+    assert limit == pytest.approx(span * plain.test_ceiling.max() ** 0.5)
+    assert (plain.mse <= plain.test_ceiling).all() and (plain.ceiling != plain.test_ceiling).all()
     names = pd.read_csv("results/audit-my homes/tables/audit-names.csv")
     assert set(names.name) == {"none", "trim", "flip", "shift"}
 

@@ -127,7 +127,10 @@ class Audit:
     def limits(self) -> Limits | None:
         """None if the model has no proof. Release 0.2 proved its ceilings for validation rows."""
         trials = poisoned(self.plain[~self.plain["clip"]])
-        for rows, error, ceiling in (("validation", "validation_mse", "ceiling"),):
+        for rows, error, ceiling in (
+            ("test", "mse", "test_ceiling"),
+            ("validation", "validation_mse", "ceiling"),
+        ):
             if len(trials) and trials[ceiling].notna().all():
                 highest = trials.groupby("rate")[[error, ceiling]].max()
                 return Limits(rows, highest[error], highest[ceiling])

@@ -42,7 +42,8 @@ def warnings_about(frame: pd.DataFrame) -> list[str]:
 
 def _ceiling_passed(frame: pd.DataFrame) -> Iterator[str]:
     rows = bounded(frame)
-    if len(passed := rows[rows.validation_mse > _ROUNDING * rows.ceiling]):
+    on_test = rows.mse > _ROUNDING * rows.test_ceiling
+    if len(passed := rows[on_test | (rows.validation_mse > _ROUNDING * rows.ceiling)]):
         first = passed.iloc[0]
         yield (
             f"An attack passed the ceiling in {counted(len(passed), 'trial')}, first "

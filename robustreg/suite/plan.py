@@ -161,6 +161,8 @@ class _Planner:
                 row["n_train"] = sizes.train
                 if experiment.ceiling:
                     row["ceiling_key"] = self._add_ceiling(setting, rate)
+                if experiment.ceiling == "test":
+                    row["test_ceiling_key"] = self._add_ceiling(setting, rate, on_test=True)
             self.plan.rows.append((key, row))
 
     def _new_setting(
@@ -209,9 +211,9 @@ class _Planner:
         self.plan.defenses.setdefault(poison_key, {})[key] = step
         return key
 
-    def _add_ceiling(self, setting: Setting, rate: float) -> str:
-        key = digest(setting.key, "ceiling", rate)
-        self.plan.ceilings[key] = CeilingStep(key, setting, rate)
+    def _add_ceiling(self, setting: Setting, rate: float, on_test: bool = False) -> str:
+        key = digest(setting.key, "test ceiling" if on_test else "ceiling", rate)
+        self.plan.ceilings[key] = CeilingStep(key, setting, rate, on_test)
         return key
 
     def _defense(

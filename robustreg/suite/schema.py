@@ -29,6 +29,7 @@ def _check_assumed_rate(rate: Any) -> float | str:
 
 
 AssumedRate = Annotated[float | Literal["unknown"], BeforeValidator(_check_assumed_rate)]
+Ceiling = bool | Literal["test"]  # "test" bounds the error on the test rows too
 Selector = Literal["experiment", "dataset", "model", "attack", "defense", "rate"]
 Selection = dict[Selector, Any]
 
@@ -160,7 +161,7 @@ class ExperimentKeys(Keys):
     split: SplitKeys | None = None
     clip: bool = False
     questions: Whole = 0
-    ceiling: bool = False
+    ceiling: Ceiling = False
     sources: SourceKeys | None = None
     goal: GoalKeys | None = None
     assumed_rate: AssumedRate | None = None
@@ -237,7 +238,7 @@ class SuiteKeys(Keys):
     split: SplitKeys = SplitKeys()
     clip: bool = False
     questions: Whole = 0
-    ceiling: bool = False
+    ceiling: Ceiling = False
     assumed_rate: AssumedRate | None = None
     experiment: Annotated[list[ExperimentKeys], Field(min_length=1)]
     claim: list[ClaimKeys] = []

@@ -84,7 +84,7 @@ class Experiment:
     rates: list[float]
     runs: int
     split: SplitKeys
-    ceiling: bool
+    ceiling: bool | str
     sources: SourceThreat | None = None
     goal: GoalThreat | None = None
     variant: str = ""

@@ -129,8 +129,9 @@ class Store:
                 continue
             row = {**json.loads(labels), **json.loads(measures), "status": status}
             row.setdefault("versions", about["versions"])
-            if ceiling_key := row.get("ceiling_key"):
-                row["ceiling"] = self._measures(ceiling_key).get("ceiling")
+            for column in "ceiling", "test_ceiling":
+                if key := row.get(f"{column}_key"):
+                    row[column] = self._measures(key).get("ceiling")
             if traceback := row.pop("traceback", ""):
                 tracebacks.setdefault(row["reason"], traceback)
             rows.append(row)

@@ -294,16 +294,18 @@ class DefenseStep:
 
 @dataclass(frozen=True, eq=False)
 class CeilingStep:
-    """Bounds the validation MSE that any poison of this rate can give the undefended model."""
+    """Bounds the undefended validation MSE, or test MSE, under any poison of this rate."""
 
     key: str
     setting: Setting
     rate: float
+    on_test: bool = False
 
     def __call__(self, baseline: Baseline) -> dict[str, Any]:
         split, domain = baseline.split, baseline.data.domain
         count = poison_count(len(split.train[1]), self.rate)
-        ceiling, _ = run_ceiling(split.train, split.validation, baseline.model, domain, count)
+        rows = split.test if self.on_test else split.validation
+        ceiling, _ = run_ceiling(split.train, rows, baseline.model, domain, count)
         return {"ceiling": ceiling}
 
 

@@ -122,6 +122,8 @@ def _for_model(template: Suite, model: str, defenses: Sequence[str]) -> Any:
     document.pop("claim", None)  # they are about the suite's own data
     for at, experiment in reversed(list(enumerate(template.experiments))):
         document["experiment"][at]["runs"] = experiment.runs
+        if experiment.ceiling:  # the limit must be for the rows whose errors the report gives
+            document["experiment"][at]["ceiling"] = "test"
         if at and any(entry.name != model for entry in experiment.entries["model"]):
             del document["experiment"][at]
     first, listed = document["experiment"][0], template.experiments[0].entries["defense"]
