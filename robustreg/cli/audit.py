@@ -10,6 +10,7 @@ from robustreg.cli.options import (
     json_option,
     model_option,
     seed_option,
+    source_option,
     table_argument,
 )
 
@@ -21,6 +22,7 @@ _NOT_FOR_DEFEND = {"out", "record_path"}  # `defend` has these too, for other fi
 
 @click.command("audit")
 @table_argument
+@source_option
 @click.option("--out", type=Path, metavar="DIR", help="[default: results/audit-TABLE]")
 @model_option
 @click.option(

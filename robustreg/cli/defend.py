@@ -11,6 +11,7 @@ from robustreg.cli.options import (
     out_file_option,
     report_options,
     seed_option,
+    source_option,
     table_argument,
 )
 from robustreg.output import printable
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
 @click.command("defend")
 @table_argument
+@source_option
 @out_file_option
 @defense_options
 @click.option(

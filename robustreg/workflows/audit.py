@@ -21,6 +21,7 @@ from robustreg.suite.runner import Options, run
 from robustreg.suite.spec import Suite, parse_suite, read_suite, shipped_suites
 from robustreg.tables.table import Table
 from robustreg.workflows.screening import Screening, judge_rows
+from robustreg.workflows.sources import source_hint, source_verdict
 
 MIN_ROWS = 30  # six to validate, and six to test
 _DATASET = "audited-table"
@@ -31,6 +32,7 @@ _ENOUGH_TEST_ROWS = 200  # over all runs: further time is better spent on the at
 _MOST_ROWS, _LEAST_SAMPLE, _MOST_WORK, _LIGHT_WORK = 5000, 1000, 5e7, 2e6
 # Honest tables have outliers too, but hardly any this many robust standard deviations away.
 _GROSS, _GROSS_SHARE, _FEWEST_GROSS = 25.0, 0.01, 2
+_HONEST_PER_FORGED = 4  # sources: the attacker holds a fifth of them, as on the leaderboard
 _EXAMPLES = 10  # `defend` has the rest
 
 
@@ -79,6 +81,15 @@ def audit(
     document = _for_model(template, model, defenses)
     document["seed"] = seed
     _for_table(document, versions, options, fewer_runs=suite is None)
+    if table.sources is not None:
+        forged = max(len(set(table.sources)) // _HONEST_PER_FORGED, 1)
+        for keys in document["experiment"]:
+            keys["sources"] = _inline(by="column", forged=forged)
+        summary["hints"] += [
+            source_verdict(screening, default_defense),
+            f"Each defense was told the rows' sources, from {table.source_name!r}. The attacker "
+            f"sends its rows through new sources of its own: {forged:,} of them.",
+        ]
     registry = default_registry().copy()
     registry.add_class(_Audited, _DATASET)
     spec = parse_suite(tomlkit.dumps(document), source, registry)
@@ -192,5 +203,5 @@ def _summary(screening: Screening) -> dict[str, Any]:
             [table.sheet.lines[at], *(float(v[at]) for v in values)] for at in ranked[:_EXAMPLES]
         ],
         "undecided": list(map(str, screening.slices)),
-        "hints": list(table.hints),
+        "hints": [*table.hints, *source_hint(table, screening.suspect)],
     }

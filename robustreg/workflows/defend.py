@@ -14,6 +14,7 @@ from robustreg.workflows.pages import defend_findings, page_path, write_page
 from robustreg.workflows.record import Record, check_output
 from robustreg.workflows.review import AnswerChanged, Review
 from robustreg.workflows.screening import COLUMNS, Screening, judge_rows
+from robustreg.workflows.sources import source_findings, source_records
 
 _EXAMPLES = 3  # the file has the rest
 _SHEET_FORMATS = (".csv", ".tsv", ".xlsx")  # those that a person can fill in
@@ -65,7 +66,12 @@ def defend(
     count, total = screening.suspect.sum(), table.answered.sum()
     verdict = f"{count:,} of {total:,} rows ({count / total:.1%}) are suspect."
     passed, check = _checked(count / total, max_suspect)
-    findings = [*check, *screening.caveats(defense), *_undecided(screening, review)]
+    findings = [
+        *check,
+        *source_findings(screening, defense),
+        *screening.caveats(defense),
+        *_undecided(screening, review),
+    ]
     method = f"The defense {defense} judged the rows of {path.name}, with the model {model}."
     summary = _summary([verdict, method, *findings], names, table)
     with progress(f"Writing {out}"):
@@ -90,6 +96,7 @@ def defend(
         not_tested=_not_tested(screening),
         settings={
             "target": table.response.name,
+            "source": table.source_name,
             "defense": defense,
             "rate": rate,
             "model": model,
@@ -122,6 +129,7 @@ def _measured(screening: Screening) -> dict[str, Any]:
         "suspect_share": screening.suspect.sum() / table.answered.sum(),
         "suspect_lines": sorted(table.sheet.lines[at] for at in screening.ranked),
         "undecided": [str(each) for each in screening.slices],
+        "sources": source_records(screening.source_report),
     }
 
 

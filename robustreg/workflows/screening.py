@@ -6,10 +6,12 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from robustreg.data.arrays import Array, Mask
 from robustreg.estimator import RobustRegressor
 from robustreg.inputs import resolve
+from robustreg.source_labels import REJECTED
 from robustreg.suspects import FAR, Verdicts, scale_of
 from robustreg.tables import explain
 from robustreg.tables.cells import fold, tidy
@@ -36,6 +38,7 @@ class Screening(Verdicts):
     ``rejected`` is the defense's own verdict, None if it names no rows. ``answers`` are a
     person's, by position. ``alternatives`` are the other fit's predictions for undecided rows.
     ``predict`` gives the defended fit's predictions for other rows, encoded as ``table.X`` is.
+    ``source_report`` is the estimator's, with each lean in the table's units.
     """
 
     table: Table
@@ -45,6 +48,7 @@ class Screening(Verdicts):
     alternatives: Array
     answers: dict[int, bool | None]
     predict: Callable[[Array], Array]
+    source_report: pd.DataFrame | None = None
 
     @property
     def X(self) -> Array:
@@ -57,6 +61,15 @@ class Screening(Verdicts):
     @property
     def labels(self) -> explain.Labels:
         return labels_of(self.table)
+
+    @cached_property
+    def reasons(self) -> dict[int, str]:
+        found, report, sources = super().reasons, self.source_report, self.table.sources
+        if report is not None and sources is not None:
+            rejected = set(report.index[report.verdict == REJECTED])
+            for at in (at for at in self.ranked if sources[at] in rejected):
+                found[at] = f"{found[at]}; its source, {sources[at]}, was rejected"
+        return found
 
     @cached_property
     def slices(self) -> list[explain.Slice]:
@@ -133,6 +146,7 @@ def judge_rows(
         y[rows],
         verify=(lambda at: review.verify(int(rows[at]))) if review and left else None,
         answers={int(np.searchsorted(rows, at)): answer for at, answer in answers.items()},
+        sources=None if table.sources is None else table.sources[rows],
     )
     rejected, (scores, alternatives) = np.zeros(len(y), dtype=bool), np.full((2, len(y)), np.nan)
     rejected[rows], scores[rows] = ~fit.inlier_mask_, fit.row_scores_
@@ -145,7 +159,11 @@ def judge_rows(
         return y_offset + y_span * np.ravel(fit.predict((encoded - x_offset) / x_span))
 
     verdict = rejected if fit.has_inlier_mask_ else None
-    return Screening(table, verdict, scores, predict(table.X), alternatives, dict(answers), predict)
+    if (report := fit.source_report_) is not None:
+        report = report.assign(lean=y_span * report.lean)
+    return Screening(
+        table, verdict, scores, predict(table.X), alternatives, dict(answers), predict, report
+    )
 
 
 def labels_of(table: Table) -> explain.Labels:

@@ -63,7 +63,8 @@ class Refiner:
         if at.kept.any() and move == self._push:
             copied = rng.choice(np.flatnonzero(at.kept), np.count_nonzero(~at.kept))
             X[~at.kept], y[~at.kept] = X[copied], y[copied]
-        child = Candidate(*self._task.domain.project(X, y), parent.strategy, refined=True)
+        X, y = self._task.domain.project(X, y)
+        child = Candidate(X, y, parent.strategy, refined=True, sources=parent.sources)
         self._last = child, move
         return child
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from robustreg import AttackTask
-from robustreg_builtin.aliases import Array, Mask
+from robustreg_builtin.aliases import Array, Indices, Mask
 from robustreg_builtin.attacks.clean_fit import CleanFit
 from robustreg_builtin.attacks.gradient.objectives import TEMPER, temper
 from robustreg_builtin.attacks.greedy import GreedyPoison
@@ -25,13 +25,17 @@ _POPULATION = 10  # lower ranks are almost never selected, and each holds a whol
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """Poison rows, the ``strategy`` that they stem from, and the ``settings`` that made them."""
+    """Poison rows, the ``strategy`` that they stem from, and the ``settings`` that made them.
+
+    ``sources`` says which of the attacker's sources sends each row. By default they take turns.
+    """
 
     X: Array
     y: Array
     strategy: str
     settings: Settings | None = None
     refined: bool = False
+    sources: Indices | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +69,8 @@ class Search:
         task = self._task
         assert task.defense is not None
         y = np.append(task.y, candidate.y)
-        result = task.defense(np.vstack([task.X, candidate.X]), y)
+        sources = () if candidate.sources is None else (candidate.sources,)
+        result = task.defense(np.vstack([task.X, candidate.X]), y, *sources)
         self.fits += 1
         kept = np.ones(len(y), dtype=bool) if result.inlier_mask is None else result.inlier_mask
         outcome = Outcome(candidate, result.predictor, kept, *self._harm(result.predictor))

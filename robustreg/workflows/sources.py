@@ -1,0 +1,95 @@
+"""What the commands say about the sources of a table's rows."""
+
+import shlex
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.stats import hypergeom
+
+from robustreg.data.arrays import Mask
+from robustreg.source_labels import NOT_JUDGED, REJECTED
+from robustreg.tables.columns import Categorical
+from robustreg.tables.table import Table
+from robustreg.workflows.screening import Screening
+
+_LISTED = 20  # sources; the --json record has them all
+_BLANK = "(blank)"
+_FEWEST_VOTERS = 3  # two sources cannot outvote each other
+_CHANCE = 0.001  # of a hint, if the suspect rows have nothing to do with any column
+_GATHERED = 0.5  # of the suspect rows must lie in the one level
+
+
+def source_findings(screening: Screening, defense: str) -> list[str]:
+    """The verdict on each source or, without --source, a hint at that flag if there is cause."""
+    table, report = screening.table, screening.source_report
+    if report is None:
+        return source_hint(table, screening.suspect)
+    named = report[report.index.notna()]
+    found = [source_verdict(screening, defense)]
+    found += [_line(screening, *line) for line in report[:_LISTED].itertuples()]
+    if len(report) > _LISTED:
+        found.append(f"  and {len(report) - _LISTED:,} more, which --json FILE lists.")
+    if len(named) < _FEWEST_VOTERS:
+        found.append(
+            f"It takes {_FEWEST_VOTERS} sources to outvote one, so the verdicts rest on the rows "
+            "alone. A bad source that sent most of the rows would not be found."
+        )
+    return found
+
+
+def source_verdict(screening: Screening, defense: str) -> str:
+    """One sentence that names the rejected sources."""
+    assert screening.source_report is not None
+    named = screening.source_report[screening.source_report.index.notna()]
+    rejected, column = named.index[named.verdict == REJECTED], repr(screening.table.source_name)
+    if (named.verdict == NOT_JUDGED).all():
+        return f"{defense} gives no verdict on the sources in {column}."
+    if not len(rejected):
+        return f"No source in {column} was rejected."
+    shown = ", ".join(map(repr, rejected[:_LISTED]))
+    if len(rejected) > _LISTED:
+        shown += " and more"
+    return f"Rejected {len(rejected):,} of the {len(named):,} sources in {column}: {shown}."
+
+
+def source_records(report: pd.DataFrame | None) -> list[dict[str, Any]]:
+    """The report's lines, as plain values."""
+    return [] if report is None else report.reset_index().to_dict("records")
+
+
+def source_hint(table: Table, suspect: Mask) -> list[str]:
+    """Names the level that holds the suspect rows, if chance cannot explain that it does."""
+    if table.sources is not None:
+        return []
+    total, count = int(table.answered.sum()), int(suspect.sum())
+    levels, start = [], 0
+    for column in table.features:
+        block = table.X[:, start : (start := start + len(column.feature_names))]
+        if isinstance(column, Categorical) and len(column.levels) >= _FEWEST_VOTERS:
+            sizes, hits = block[table.answered].sum(axis=0), block[suspect].sum(axis=0)
+            chances = hypergeom.sf(hits - 1, total, sizes, count)
+            levels += zip(
+                chances, hits, sizes, [column.name] * len(hits), column.levels, strict=True
+            )
+    gathered = [level for level in levels if level[1] > _GATHERED * count]
+    if not gathered or min(gathered)[0] > _CHANCE / len(levels):
+        return []
+    _, hits, size, name, level = min(gathered)
+    return [
+        f"{hits:,.0f} of the {count:,} suspect rows have {name} = {level}, as only "
+        f"{size / total:.0%} of all rows do. If {name!r} says who sent each row, add "
+        f"--source {shlex.quote(name)}: the other sources can then outvote a bad one."
+    ]
+
+
+def _line(
+    screening: Screening, label: Any, rows: int, suspects: int, lean: float, verdict: str
+) -> str:
+    target = screening.table.response.name
+    size = screening.labels.formats[target](abs(lean))
+    side = "above" if np.sign(lean) >= 0 else "below"
+    return (
+        f"  {_BLANK if label is None else label}: {verdict}. {suspects:,} of {rows:,} rows are "
+        f"suspect, and its mean {target} is {size} {side} the fit."
+    )
