@@ -4,6 +4,7 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
+import files
 import frames
 import robustreg
 import scale
@@ -15,6 +16,8 @@ PARTS = {
     "speed": speed.main,
     "scale": scale.main,
     "frames": frames.main,
+    "files": files.main,
+    "file-growth": files.growth,
     "overhead": scale.overhead,
 }
 
