@@ -178,7 +178,12 @@ def test_lines_added_to_a_file_change_no_other_row_or_are_refused(kind):
 
 @pytest.mark.parametrize(
     ("kind", "line"),
-    [("told of spaces", '80 "New Elm" 9'), ("no header", "80,Elm,9,"), ("commas", '8,"a\nb",9')],
+    [
+        ("told of spaces", '80 "New Elm" 9'),
+        ("no header", "80,Elm,9,"),
+        ("commas", '8,"a\nb",9'),
+        ("commas", '"a\nb",Elm,9'),
+    ],
 )
 def test_an_unusual_line_is_one_more_row(kind, line):
     before, after = with_lines(kind, []), with_lines(kind, [(0, line)])

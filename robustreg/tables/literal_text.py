@@ -97,10 +97,13 @@ def _unquoted(word: str) -> str:
 def _delimited(lines: list[str], top: int, width: int, delimiter: str) -> Iterator[tuple[int, Row]]:
     """A quoted cell may go over several lines, but may not swallow one that could be a row."""
     reader = csv.reader(lines[top:], delimiter=delimiter, skipinitialspace=True)
-    start = top
+    start, mark = top, re.escape(delimiter)
+    end_of_first_cell = re.compile(rf'[^"{mark}]+"{mark}')
     for row in reader:
         stop = top + reader.line_num
-        if any(len(_cells([line], delimiter)) >= width for line in lines[start + 1 : stop]):
+        # The rest of a first cell, up to its closing quote, is followed by all the other cells.
+        inner = (line for line in lines[start + 1 : stop] if not end_of_first_cell.match(line))
+        if any(len(_cells([line], delimiter)) >= width for line in inner):
             raise InputError(
                 f'line {start + 1} opens a quote (") that takes in the rows below it. Close the '
                 "quote, or remove the line breaks from that cell."
