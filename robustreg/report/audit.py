@@ -106,8 +106,8 @@ def _ceiling(audit: Audit) -> list[str]:
     return [
         f"With no defense and {rate_text(limits.ceiling.index[-1])} of the rows planted, the error "
         f"on our {limits.rows} rows cannot exceed {audit.amount(limits.ceiling.iloc[-1])} in any "
-        "split of the table, if planted values stay within each column's range and the model is "
-        "not tuned again. The highest that an attack reached in any split is "
+        "of our splits, if planted values stay within each column's range and the model is "
+        "not tuned again. The highest that an attack reached in those splits is "
         f"{audit.amount(limits.achieved.iloc[-1])}."
     ]
 
@@ -117,7 +117,7 @@ def _with_flagged_rows(audit: Audit, all_rows: Audit) -> str:
     if not all_rows.harm:
         return f"{text} no error has been measured yet."
     text += (
-        f" the error is {all_rows.amount(all_rows.plain.clean_mse)}, and planted rows raised it to "
+        f" the error is {all_rows.amount(all_rows.plain.clean_mse)}, and with planted rows it was "
         f"{_at_each_rate(all_rows, all_rows.harm)}."
     )
     best = audit.recommended and all_rows.named(audit.recommended.name)

@@ -106,8 +106,8 @@ def _ceiling(audit: Audit) -> ReportTable:
             rows.append([number_cell(rate, rate_text), *map(number_cell, errors)])
         caption = (
             f"The error with no defense on our {limits.rows} rows, in {audit.unit}: the highest "
-            "that an attack achieved in any split of the table, and a proved limit for every "
-            "split. The limit holds if planted values stay within each column's range and the "
+            "that an attack achieved in any of our splits of the table, and a proved limit for all "
+            "of them. The limit holds if planted values stay within each column's range and the "
             "model is not tuned again."
         )
     header = ["planted", "achieved", "cannot be exceeded"]

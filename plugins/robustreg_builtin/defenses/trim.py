@@ -43,7 +43,7 @@ def trim(fitter: SubsetFitter, residuals: Array, rate: float, steps: int) -> Tri
 
 @dataclass(frozen=True)
 class TRIM(Defense):
-    """The paper's defense: starts from all rows, refits on those with the smallest residuals.
+    """Leaves out the rows farthest from the fit, refits, and repeats: the paper's defense.
 
     Parameters
     ----------
