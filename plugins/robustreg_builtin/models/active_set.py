@@ -33,7 +33,7 @@ class _OptionalCache(FunctionCache):
 
 def compiled(function: Callable[..., Any]) -> Any:
     options: Any = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "nogil": True}
-    compiled = numba.njit(function, **options)
+    compiled: Any = numba.njit(function, **options)
     with suppress(RuntimeError):  # there is no folder in which the machine code may be kept
         compiled._cache = _OptionalCache(function)  # as cache=True sets numba's own
     return compiled
