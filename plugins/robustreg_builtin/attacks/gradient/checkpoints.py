@@ -4,12 +4,12 @@ A suite attacks one training set at several rates, lowest first. The poison is t
 bit, whether an ascent is resumed or not.
 """
 
+import hashlib
+import pickle
 import threading
 from collections.abc import Callable, Hashable
 from copy import deepcopy
 from dataclasses import replace
-
-import joblib
 
 from robustreg import AttackTask
 from robustreg_builtin.attacks.gradient.continuation import Continuation, Outcome
@@ -30,7 +30,8 @@ def run_resumed(
     if not isinstance(task.model, LinearModel) or cells > _MOST_CELLS:
         return begin(task).run(task.n_poison)
     known = task.X, task.y, task.X_val, task.y_val, task.domain, task.rng.bit_generator.state
-    key = settings, type(task.model), joblib.hash((*known, task.model.get_params()), "sha1")
+    content = pickle.dumps((*known, task.model.get_params()), pickle.HIGHEST_PROTOCOL)
+    key = settings, type(task.model), hashlib.sha256(content).hexdigest()
     with _lock:
         continuation = _kept.pop(key, None)
     if continuation is None or not continuation.precedes(task.n_poison):

@@ -1,6 +1,7 @@
 """What the attacker maximises: the error of a linear fit over some rows."""
 
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -18,6 +19,9 @@ class Objective(Protocol):
     def slope(self, fit: LinearFit) -> tuple[Array, float]:
         """The derivatives of ``value`` in the coefficients and in the intercept."""
 
+    def rotated(self, vectors: Array) -> "Objective":
+        """The same objective, for coefficients in the orthonormal basis ``vectors``."""
+
 
 @dataclass(frozen=True, eq=False)
 class SquaredError:
@@ -32,6 +36,13 @@ class SquaredError:
         rows = self.rows
         bias = float(rows.x_mean @ fit.coef_ + fit.intercept_ - rows.y_mean)
         return 2 * ((rows.xx @ fit.coef_ - rows.xy) / rows.n + bias * rows.x_mean), 2 * bias
+
+    def rotated(self, vectors: Array) -> "SquaredError":
+        rows = self.rows
+        xx = vectors.T @ rows.xx @ vectors
+        return SquaredError(
+            replace(rows, x_mean=rows.x_mean @ vectors, xx=xx, xy=rows.xy @ vectors)
+        )
 
 
 def temper(errors: Array, reach: float, power: float) -> Array:
@@ -62,6 +73,12 @@ class TemperedError:
         self._rest = SquaredError(Moments.of(X[others], y[others])) if len(others) else None
         self._rest_share = len(others) / len(y)
         self._last: tuple[LinearFit, Array] | None = None
+
+    def rotated(self, vectors: Array) -> "TemperedError":
+        twin = copy(self)
+        twin._X, twin._last = self._X @ vectors, None
+        twin._rest = self._rest.rotated(vectors) if self._rest else None
+        return twin
 
     def _errors(self, fit: LinearFit) -> Array:
         """The watched rows' errors. ``slope`` mostly follows ``value`` at the same fit."""
