@@ -97,7 +97,8 @@ class Results:
     published figures to compare with. ``screening`` is an audit's view of the rows as they came.
     ``tracebacks`` maps a failed trial's ``reason`` to its traceback. ``pending`` counts the
     trials that have no row yet, and ``waiting`` holds their labels, under the same columns.
-    ``remarks`` are the suite file's own paragraphs for the report.
+    ``remarks`` are the suite file's own paragraphs for the report, and ``variants`` the names
+    of its variants, in order.
     """
 
     frame: pd.DataFrame
@@ -112,6 +113,7 @@ class Results:
     screening: dict[str, Any] | None = None
     waiting: pd.DataFrame = field(default_factory=lambda: make_frame([]))
     remarks: list[str] = field(default_factory=list)
+    variants: list[str] = field(default_factory=list)
 
     @property
     def ok(self) -> pd.DataFrame:

@@ -12,6 +12,7 @@ SUITE is the suite file's name without .toml, and SLUG a file's name in the resu
     value SLUG ROW COLUMN                 one cell, within a sentence
     findings, warnings                    as at the top of report.html
     remarks SECTION                       a section's other sentences, such as why claims fail
+    claims                                how many claims have each verdict, as one sentence
     run                                   the number of trials, their time and the versions
 """
 
@@ -25,6 +26,7 @@ from pathlib import Path
 from robustreg import InputError
 from robustreg.errors import suggest
 from robustreg.report import Reporter
+from robustreg.report.claim_tables import Judged
 from robustreg.report.contents import Contents
 from robustreg.report.formats import as_markdown, markdown_text
 from robustreg.report.table import Cell, ReportTable, number
@@ -77,7 +79,7 @@ class Blocks:
     def fill(self, match: re.Match[str]) -> str:
         if match["suite"] != self.results.name:
             return match[0]
-        names = "table", "figure", "value", "findings", "warnings", "remarks", "run"
+        names = "table", "figure", "value", "findings", "warnings", "remarks", "claims", "run"
         try:
             kind, *words = shlex.split(match["request"])
             make = _pick({name: getattr(self, name) for name in names}, kind, "kind of block")
@@ -85,7 +87,7 @@ class Blocks:
             body = make(*(word for word in words if "=" not in word), **options)
         except (InputError, TypeError, ValueError) as error:
             raise InputError(f"{self.page}: {match['start']}: {error}") from None
-        gap = "" if kind == "value" else "\n\n"
+        gap = "" if kind in ("value", "claims") else "\n\n"
         return gap.join([match["start"], body.strip(), match["end"]])
 
     def table(self, slug: str, columns: str = "", rows: str = "") -> str:
@@ -118,6 +120,9 @@ class Blocks:
     def remarks(self, section: str) -> str:
         sections = {each.slug: each for each in self.report.sections}
         return _bullets(_pick(sections, section, "section").remarks)
+
+    def claims(self) -> str:
+        return markdown_text(Judged.of(self.results).count())
 
     def run(self) -> str:
         ok = self.results.ok

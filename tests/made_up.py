@@ -31,7 +31,8 @@ def results(rows, waiting=(), claims=()):
     pairs = dict.fromkeys((row["experiment"], row["dataset"]) for row in rows)
     datasets = [about | {"experiment": e, "label": label, "notes": []} for e, label in pairs]
     start = make_frame(list(rows)), "made up", "", 0, {}, datasets, list(claims)
-    return Results(*start, {}, len(waiting), waiting=make_frame(list(waiting)))
+    variants = list(dict.fromkeys(row.get("variant", "") for row in rows))
+    return Results(*start, {}, len(waiting), waiting=make_frame(list(waiting)), variants=variants)
 
 
 def rows_of(suite, runs=1):
@@ -55,6 +56,7 @@ def rows_of(suite, runs=1):
             columns |= {"defense_params": json.dumps(defense.parameters), "assumed_rate": rate}
             if defense.keys.assumed_rate == "unknown":
                 columns["assumed_rate"] = None
+            columns |= {"variant": each.variant}
             columns |= {"adaptive": adaptive, "knowledge": attack.keys.knowledge}
             columns |= {"singular": singular, "questions": questions, "rejected_share": rate / 9}
             rows.append(

@@ -50,9 +50,9 @@ def test_claims_are_computed_from_means_over_runs():
         return found.cases[0].ours, found.verdict
 
     ratio = {"measure": "mse", "over": {"attack": "old"}, "expect": "at least"}
-    assert claim(4.5, summary="max", **ratio) == (5, "holds")
-    assert claim(4.5, summary="median", **ratio) == (4, "does not hold")
-    assert claim(250, measure="mse_rise", expect="about") == (300, "holds")
+    assert claim(4.5, summary="max", **ratio) == (5, "reproduced")
+    assert claim(4.5, summary="median", **ratio) == (4, "not reproduced")
+    assert claim(250, measure="mse_rise", expect="about") == (300, "reproduced")
     assert claim(1, measure="mse", expect="about", where={"dataset": "c"})[1] == "not measured"
 
 

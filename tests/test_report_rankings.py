@@ -232,10 +232,10 @@ def test_unequal_aids_and_versions_get_a_warning():
 def test_a_claim_shows_its_own_bound_and_its_lost_trials():
     keys = {"text": "t", "measure": "mse", "expect": "at least", "bound": 1}
     claim = ClaimKeys(**keys, values=[{"published": 400}]).model_dump()
-    overview = contents(results(contest(), claims=[claim])).sections[1].tables[0]
+    overview = contents(results(contest(), claims=[claim])).sections[0].tables[0]
     assert column(overview, "claim") == ["t (tested: at least 1)"]
     rows = failing(contest(), lambda row: row["dataset"] == "a")
-    assert check(claim, make_frame(rows)).verdict == "holds (partial)"
+    assert check(claim, make_frame(rows)).verdict == "in part (trials are missing)"
 
 
 def test_the_paper_suite_prints_about_one_screen(capsys):

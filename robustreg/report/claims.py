@@ -1,36 +1,56 @@
-"""Published numbers beside the same numbers computed from the results."""
+"""Computes each published number from the results, and judges whether it is reproduced."""
 
 import json
-from collections.abc import Callable
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from robustreg.report.frames import CELL, geomean, groups, succeeded, unfinished
-from robustreg.report.table import Cell, ReportTable, number, rate_text
+from robustreg.report.table import rate_text
 from robustreg.results import QUANTILES
 
 ABOUT = 1.5  # "about" means within this factor
-_ANSWERS = {True: "yes", False: "no", None: "–"}
 _SUMMARIES: dict[str, Any] = {
     "mean": np.mean,
     "geomean": geomean,
     "median": np.median,
     "max": np.max,
 }
+_SIGNS = {"mse_ratio": "×", "mse_rise": "%", "prediction_change": "%"}
+
+
+class Verdict(StrEnum):
+    """Every table, sentence and count of claims uses these, so they cannot disagree."""
+
+    REPRODUCED = "reproduced"
+    EXCEEDED = "exceeded"
+    IN_DIRECTION = "in direction only"
+    IN_PART = "in part"
+    NOT_REPRODUCED = "not reproduced"
+    NOT_MEASURED = "not measured"
 
 
 @dataclass(frozen=True)
 class Case:
-    """``holds`` is None where the results have no such trials. ``partial`` means some are lost."""
+    """One published number.
+
+    ``holds`` is None where the results have no such trials, and ``partial`` says that some failed
+    or have not run. ``miss`` is the factor by which ours is on the wrong side of the bound, or 1.
+    """
 
     name: str
     published: float
     ours: float
     holds: bool | None
     partial: bool
+    miss: float
+
+    @property
+    def is_near(self) -> bool:
+        return _is_near(self.ours, self.published)
 
 
 @dataclass(frozen=True)
@@ -43,41 +63,52 @@ class Claim:
     bound: float | None
 
     @property
-    def outcomes(self) -> list[bool]:
-        return [each.holds for each in self.cases if each.holds is not None]
+    def outcome(self) -> Verdict:
+        if all(each.holds is None for each in self.cases):
+            return Verdict.NOT_MEASURED
+        if not any(each.holds for each in self.cases):
+            return Verdict.NOT_REPRODUCED
+        if not all(each.holds and not each.partial for each in self.cases):
+            return Verdict.IN_PART
+        if all(each.is_near for each in self.cases):
+            return Verdict.REPRODUCED
+        return Verdict.EXCEEDED if self.bound is None else Verdict.IN_DIRECTION
+
+    @property
+    def count(self) -> str:
+        return f"{sum(bool(each.holds) for each in self.cases)} of {len(self.cases)}"
 
     @property
     def verdict(self) -> str:
-        if not self.outcomes:
-            return "not measured"
-        text = "holds" if any(self.outcomes) else "does not hold"
-        if any(self.outcomes) and sum(self.outcomes) < len(self.cases):
-            text = f"holds in {sum(self.outcomes)} of {len(self.cases)}"
-        return text + " (partial)" * any(each.partial for each in self.cases)
+        """The outcome for a table: with the count of cases, and a note of missing trials."""
+        text = str(self.outcome)
+        if self.outcome == Verdict.IN_PART and not all(each.holds for each in self.cases):
+            text = f"in part: {self.count}"
+        if any(each.partial for each in self.cases):
+            text += " (trials are missing)"
+        return text
 
     @property
-    def holds(self) -> bool:
-        """In every case, each with all its trials."""
-        return all(each.holds and not each.partial for each in self.cases)
+    def miss(self) -> float:
+        return geomean([each.miss for each in self.cases])
 
 
 def check(claim: dict[str, Any], frame: pd.DataFrame) -> Claim:
     """``frame`` holds trials of any status."""
-    sign = "×" if claim["over"] or claim["values"][0]["over"] else ""
-    sign = {"mse_ratio": "×", "mse_rise": "%", "prediction_change": "%"}.get(claim["measure"], sign)
-    cases = []
+    sign = _SIGNS.get(claim["measure"], "×" if claim["over"] or claim["values"][0]["over"] else "")
+    cases, ok, lost = [], succeeded(frame), unfinished(frame)
     for value in claim["values"]:
         where, over = claim["where"] | value["where"], claim["over"] | value["over"]
-        ours, published = _measure(claim, value, succeeded(frame)), value["published"]
-        partial = any(len(_selected(unfinished(frame), each)) for each in (where, where | over))
+        ours, published = _measure(claim, where, over, value["quantile"], ok), value["published"]
+        partial = any(len(_selected(lost, each)) for each in (where, where | over))
         bound = published if claim["bound"] is None else claim["bound"]
         holds = {
             "at least": ours >= bound,
             "at most": ours <= bound,
-            "about": bound / ABOUT <= ours <= bound * ABOUT,
+            "about": _is_near(ours, bound),
         }[claim["expect"]]
-        outcome = None if np.isnan(ours) else holds
-        cases.append(Case(_case(value), published, ours, outcome, partial))
+        outcome, miss = None if np.isnan(ours) else holds, _miss(claim, ours, bound)
+        cases.append(Case(_case(value), published, ours, outcome, partial, miss))
     bound_text = "the published number" if claim["bound"] is None else f"{claim['bound']:g}{sign}"
     expect = f"within {ABOUT}× of" if claim["expect"] == "about" else claim["expect"]
     return Claim(
@@ -85,22 +116,44 @@ def check(claim: dict[str, Any], frame: pd.DataFrame) -> Claim:
     )
 
 
+def _is_near(ours: float, published: float) -> bool:
+    low, high = sorted([published / ABOUT, published * ABOUT])
+    return low <= ours <= high
+
+
+def _miss(claim: dict[str, Any], ours: float, bound: float) -> float:
+    if claim["measure"] == "mse_rise":  # a rise can be 0 or less, so the MSEs are compared
+        ours, bound = 100 + ours, 100 + bound
+    if not (ours > 0 and bound > 0):
+        return np.nan
+    over, under = max(ours / bound, 1.0), max(bound / ours, 1.0)
+    return {"at least": under, "at most": over, "about": max(over, under)}[claim["expect"]]
+
+
+def _as_list(wanted: Any) -> list[Any]:
+    return wanted if isinstance(wanted, list) else [wanted]
+
+
 def _selected(frame: pd.DataFrame, selection: dict[str, Any]) -> pd.DataFrame:
+    chosen = np.ones(len(frame), dtype=bool)
     for key, wanted in selection.items():
-        frame = frame[frame[key].isin(wanted if isinstance(wanted, list) else [wanted])]
-    return frame
+        chosen &= frame[key].isin(_as_list(wanted)).to_numpy()
+    return frame[chosen]
 
 
-def _measure(claim: dict[str, Any], value: dict[str, Any], frame: pd.DataFrame) -> float:
+def _measure(
+    claim: dict[str, Any],
+    where: dict[str, Any],
+    over: dict[str, Any],
+    quantile: float,
+    frame: pd.DataFrame,
+) -> float:
     """The summary over the selected cells, each a mean over its runs."""
-    where, over = claim["where"] | value["where"], claim["over"] | value["over"]
     keys = [key for key in ("experiment", *CELL) if key not in over]
 
     def cells(selection: dict[str, Any]) -> pd.Series:
         rows = _selected(frame, selection)
-        return groups(
-            rows.assign(v=_values(rows, claim["measure"], value["quantile"])), keys
-        ).v.mean()
+        return groups(rows.assign(v=_values(rows, claim["measure"], quantile)), keys).v.mean()
 
     values = cells(where) / cells(where | over) if over else cells(where)
     if (values := values.dropna()).empty:
@@ -124,46 +177,9 @@ def _values(rows: pd.DataFrame, measure: str, quantile: float) -> Any:
 def _case(value: dict[str, Any]) -> str:
     def named(selection: dict[str, Any]) -> list[str]:
         return [
-            " + ".join(map(rate_text if key == "rate" else str, v if isinstance(v, list) else [v]))
+            " + ".join(map(rate_text if key == "rate" else str, _as_list(v)))
             for key, v in selection.items()
         ]
 
     quantile = [] if value["quantile"] is None else [f"quantile {value['quantile']:g}"]
     return ", ".join([*named(value["where"]), *quantile] or named(value["over"]))
-
-
-def claim_tables(claims: list[Claim]) -> list[ReportTable]:
-    """An overview, and a table for each claim that has several cases."""
-    overview, details = [], []
-    for place, claim in enumerate(claims, 1):
-        sides = _sides(claim.cases, claim.sign)
-        # A verdict that rests on a bound of the suite's own must not pass for the published number.
-        text = claim.text if claim.bound is None else f"{claim.text} (tested: {claim.test})"
-        overview.append([Cell(str(place), place), Cell(text), *sides, Cell(claim.verdict)])
-        if len(claim.cases) > 1:
-            rows = [
-                [Cell(each.name), *_sides([each], claim.sign), Cell(_ANSWERS[each.holds])]
-                for each in claim.cases
-            ]
-            caption = f"A case holds if ours is {claim.test}."
-            header = ["case", "published", "ours", "holds"]
-            details.append(
-                ReportTable(str(place), f"{place}. {claim.text}", caption, header, rows, 1, [])
-            )
-    caption = "Ours come from means over runs. A range spans several cases."
-    header = ["", "claim", "published", "ours", "verdict"]
-    return [ReportTable("all", "Overview", caption, header, overview, 4, essential=True), *details]
-
-
-def _sides(cases: list[Case], sign: str) -> list[Cell]:
-    """The published numbers with all their digits, and ours."""
-    published = _range([each.published for each in cases], "{:g}".format, sign)
-    return [published, _range([each.ours for each in cases], number, sign)]
-
-
-def _range(values: list[float], form: Callable[[float], str], sign: str) -> Cell:
-    if not (known := sorted({value for value in values if not np.isnan(value)})):
-        return Cell("–")
-    if len(known) == 1:
-        return Cell(f"{form(known[0])}{sign}", known[0])
-    return Cell(f"{form(known[0])} to {form(known[-1])}{sign}")

@@ -16,8 +16,8 @@ from robustreg.report import (
 )
 from robustreg.report.audit import audit_command, audit_findings
 from robustreg.report.audit_tables import audit_plots, audit_tables
-from robustreg.report.claims import check, claim_tables
-from robustreg.report.findings import Finding, Topic, claims_finding, findings_of
+from robustreg.report.claim_tables import Judged
+from robustreg.report.findings import Finding, Topic, findings_of
 from robustreg.report.frames import PANEL, groups, planned, quick_to_slice, succeeded
 from robustreg.report.leaderboard import Leaderboard
 from robustreg.report.plots import Plot, styles_of
@@ -62,17 +62,25 @@ class Contents:
 
 def contents(results: Results) -> Contents:
     results = replace(results, frame=quick_to_slice(results.frame))
+    everything, results = results, _first_variant(results)
     ok, command = results.ok, ""
     if results.screening:
         findings, command = audit_findings(results), audit_command(results)
         sections = [Section("audit", audit_tables(results), audit_plots(results))]
     else:
-        findings, sections = _suite(results)
-    runs = [studies.time_table(ok), studies.trouble_table(results.frame)]
+        findings, sections = _suite(results, everything)
+    runs = [studies.time_table(ok), studies.trouble_table(everything.frame)]
     sections.append(Section("runs", list(filter(None, runs))))
     sections = [section for section in sections if section.tables]
     _name_files(sections)
-    return Contents(findings, warnings_about(ok), sections, tally(results), command)
+    return Contents(findings, warnings_about(ok), sections, tally(everything), command)
+
+
+def _first_variant(results: Results) -> Results:
+    """A suite's other variants appear only in its claims."""
+    first = next(iter(results.variants), "")
+    frame, waiting = (part[part.variant == first] for part in (results.frame, results.waiting))
+    return replace(results, frame=frame, waiting=waiting)
 
 
 def tally(results: Results) -> str:
@@ -84,7 +92,7 @@ def tally(results: Results) -> str:
     return text
 
 
-def _suite(results: Results) -> tuple[list[str], list[Section]]:
+def _suite(results: Results, everything: Results) -> tuple[list[str], list[Section]]:
     """The leading findings, each on a topic of its own. The others go to their sections."""
     frame, sections = planned(results), []
     found: list[tuple[Finding, Section]] = []
@@ -95,14 +103,12 @@ def _suite(results: Results) -> tuple[list[str], list[Section]]:
         found += [(finding, sections[-1]) for finding in findings_of(board, others, results.ok)]
     several = len(sections) > 1
     if results.claims:
-        claims = [check(claim, frame) for claim in results.claims]
-        remarks = [
-            f"Claim {place} {claim.verdict} (ours should be {claim.test}). {claim.if_not}".strip()
-            for place, claim in enumerate(claims, 1)
-            if not all(claim.outcomes)
-        ]
-        sections.append(Section("claims", claim_tables(claims), remarks=remarks))
-        found.append((claims_finding(claims), sections[-1]))
+        judged = Judged.of(everything)
+        remarks = [*judged.remarks(), *results.remarks]
+        sections.insert(0, Section("claims", judged.tables(), judged.plots(), remarks))
+        found.append((Finding(Topic.CLAIMS, judged.count(), len(results.claims)), sections[0]))
+    elif results.remarks and sections:
+        sections[0].remarks += results.remarks
     leading: dict[int, str] = {}
     for finding, section in sorted(found, key=lambda pair: pair[0].order):
         if finding.topic in leading or len(leading) == LEADING_FINDINGS:

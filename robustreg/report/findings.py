@@ -9,7 +9,6 @@ import pandas as pd
 
 from robustreg.guarantees import CERTIFIED_TOLERANCE
 from robustreg.report import guarantees, transfer
-from robustreg.report.claims import Claim
 from robustreg.report.frames import (
     PANEL,
     UNDEFENDED,
@@ -301,14 +300,3 @@ def _certified(frame: pd.DataFrame) -> Iterator[Finding]:
             f"{listed(parts) or 'none'}."
         )
         yield Finding(Topic.CERTIFIED, text, len(own))
-
-
-def claims_finding(claims: list[Claim]) -> Finding:
-    measured = [claim for claim in claims if claim.outcomes]
-    whole = sum(claim.holds for claim in measured)
-    partly = sum(any(claim.outcomes) for claim in measured) - whole
-    text = (
-        f"Of {counted(len(measured), 'published claim')} measured here: {whole} reproduced, "
-        f"{partly} in part and {len(measured) - whole - partly} not."
-    )
-    return Finding(Topic.CLAIMS, text, len(measured))

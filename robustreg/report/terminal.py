@@ -67,6 +67,8 @@ def _chosen(sections: list[Section], width: int) -> list[tuple[Section, ReportTa
     if height(whole) <= _ROOM:
         return whole
     chosen = [(section, table) for section, table in whole if table.essential]
+    if any(section.slug == "claims" for section, _ in chosen):  # they sum up the experiments
+        return chosen
     # Each experiment gets its first summary before any gets its second.
     turns = zip_longest(*([(s, table) for table in s.summaries] for s in sections))
     others = [(s, table) for s, table in whole if not (table.essential or s.summaries)]

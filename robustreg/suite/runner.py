@@ -90,7 +90,10 @@ def dry_run(suite: Suite, options: Options) -> str:
             plan, stored = plan.without(store.finished()), store.poison_keys()
     keys = plan.trial_keys
     left = Counter(row["experiment"] for key, row in plan.rows if key in keys)
-    lines = [f"  {e.name}: {left[e.name]:,} of {e.size:,} left" for e in suite.experiments]
+    sizes: Counter[str] = Counter()
+    for experiment in suite.experiments:  # each is there once for every variant
+        sizes[experiment.name] += experiment.size
+    lines = [f"  {name}: {left[name]:,} of {size:,} left" for name, size in sizes.items()]
     return printable("\n".join([_summary(plan, stored), *lines]))
 
 
@@ -180,5 +183,6 @@ def _about(suite: Suite, plan: Plan) -> dict[str, Any]:
         "versions": versions | {file.path.name: file.version for file in suite.files},
         "datasets": plan.datasets,
         "claims": suite.claims,
+        "variants": list(dict.fromkeys(each.variant for each in suite.experiments)),
         "remarks": suite.remarks,
     }

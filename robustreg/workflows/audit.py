@@ -130,8 +130,10 @@ def _for_model(template: Suite, model: str, defenses: Sequence[str]) -> Any:
     model.
     """
     document: Any = tomlkit.parse(template.text)
-    document.pop("claim", None)  # they are about the suite's own data
-    for at, experiment in reversed(list(enumerate(template.experiments))):
+    for key in ("claim", "variant", "remarks"):  # these are about the suite's own data
+        document.pop(key, None)
+    experiments = template.experiments[: len(document["experiment"])]  # not once for each variant
+    for at, experiment in reversed(list(enumerate(experiments))):
         document["experiment"][at]["runs"] = experiment.runs
         if experiment.ceiling:  # the limit must be for the rows whose errors the report gives
             document["experiment"][at]["ceiling"] = "test"
