@@ -16,7 +16,7 @@ from robustreg.harness import tune
 
 MAX_HARM = 0.04  # the default limit on the rise in mean squared error
 MAX_SUSPECT = 0.1  # the default limit on the share of suspect rows
-BELIEVABLE_SHIFT = 0.1  # the rows of a batch that has moved by more than this share are suspect
+BELIEVABLE_SHIFT = 0.07  # the rows of a batch that has moved by more than this share are suspect
 _FALSE_ALARM = 0.005  # the chance that one statistical test fails an honest batch
 _HONEST_SUSPECTS = 0.02  # the share of honest rows that may look suspect
 _LEAST_SOURCE = 3  # rows: the test of a lone row covers smaller sources
@@ -131,6 +131,9 @@ class Gate:
                 rejected.append(source)
         suspect[self._culprits(X, errors, spread, np.flatnonzero(~suspect), _FALSE_ALARM)] = True
 
+        # The rows that are set aside below may be honest ones of great influence: they don't count.
+        has_many_suspects = self._are_many(suspect, _FALSE_ALARM)
+
         def harm_of(rows: Mask, responses: Array = y) -> Harm:
             added = np.vstack([X[rows], earlier[0]]), np.append(responses[rows], earlier[1])
             return self.meter.measure(*added, len(y) + len(earlier[1]))
@@ -165,7 +168,7 @@ class Gate:
             harm=whole.rise,
             accepted_harm=rest.rise,
             harm_limit=limit,
-            has_many_suspects=self._are_many(suspect, _FALSE_ALARM),
+            has_many_suspects=has_many_suspects,
             judged_sources=list(groups),
             rejected_sources=rejected,
             shift=shift,
