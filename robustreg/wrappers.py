@@ -57,11 +57,6 @@ def encoded(X: Any, y: Array, model: Any, row_wise: bool = False) -> Encoded:
     return Encoded(rows, encoding, model)
 
 
-def prepare(frame: pd.DataFrame, y: Array, model: Any) -> tuple[Any, Any]:
-    """The encoding and the model of ``encoded``."""
-    return encoded(frame, y, model)[1:3]
-
-
 def handles_nan(model: Any) -> bool:
     if isinstance(model, Pipeline):
         for _, step in model.steps:

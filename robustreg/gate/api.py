@@ -16,10 +16,11 @@ from robustreg.harness import few_threads, seeded
 from robustreg.inputs import Seed, as_response, as_seed, resolve
 from robustreg.source_labels import SourceLabels
 from robustreg.tables.columns import MISSING_LEVEL
+from robustreg.tables.containers import as_table
 from robustreg.tables.encoding import Encoding
 from robustreg.tables.explain import Labels
 from robustreg.tables.table import MIN_ROWS
-from robustreg.wrappers import prepare
+from robustreg.wrappers import encoded
 
 
 def screen(
@@ -42,7 +43,8 @@ def screen(
     Parameters
     ----------
     X : array-like or DataFrame of shape (rows, columns)
-        The new rows. A frame may have text, categorical, boolean and date columns, and gaps.
+        The new rows. A pandas or polars frame may have text, categorical, boolean and date
+        columns, and gaps.
     y : array-like of shape (rows,)
         Their responses.
     trusted : tuple (X, y)
@@ -85,8 +87,8 @@ def screen(
     _check_sizes(responses[0], responses[1])
     labels = None if sources is None else SourceLabels.of(sources, len(responses[1]))
     learner = seeded(resolve("model", model), seed)
-    encoded, names, learner = _encoded(dict(zip(parts, frames, strict=True)), responses, learner)
-    known, batch, *before = zip(encoded, responses, strict=True)
+    numbers, names, learner = _as_numbers(dict(zip(parts, frames, strict=True)), responses, learner)
+    known, batch, *before = zip(numbers, responses, strict=True)
     with few_threads(known[0]):
         gate = Gate(learner, known, seed, max_harm, max_suspect)
         decision = gate.judge(*batch, labels.codes if labels else None, *before)
@@ -111,7 +113,7 @@ def check_share(share: Any, name: str) -> None:
 def _checked(rows: Any, what: str) -> tuple[Any, Array]:
     if not isinstance(rows, tuple | list) or len(rows) != 2:
         raise InputError(f"{what} must be a pair (X, y).")
-    X = rows[0]
+    X = as_table(rows[0], what)
     if not isinstance(X, pd.DataFrame) and np.ndim(X) != 2:
         raise InputError(f"{what}: X must have rows and columns, but has shape {np.shape(X)}.")
     return X, as_response(rows[1], len(X), what)
@@ -126,7 +128,7 @@ def _check_sizes(trusted: Array, batch: Array) -> None:
         raise InputError(f"trusted: y is {trusted[0]:g} in every row, so nothing can be learnt.")
 
 
-def _encoded(
+def _as_numbers(
     parts: dict[str, Any], responses: tuple[Array, ...], model: Model
 ) -> tuple[list[Array], list[str], Model]:
     """Each part as numbers, the encoded columns' names, and the model that takes those numbers.
@@ -137,20 +139,21 @@ def _encoded(
     known = parts["trusted"]
     is_array = not isinstance(known, pd.DataFrame)
     known = pd.DataFrame(known).infer_objects()
-    own, _ = prepare(known, responses[0], model)
-    frames = []
-    for what, X in parts.items():
-        frame = own.aligned(np.asarray(X) if is_array else X, what)
-        own.values(frame, what)  # refuses a cell that is unlike the trusted ones
-        frames.append(frame)
-    with warnings.catch_warnings(action="ignore"):  # those about dropped columns were just given
+    own = encoded(known, responses[0], model).encoding
+    assert own is not None
+    frames = [own.aligned(np.asarray(X) if is_array else X, what) for what, X in parts.items()]
+    # Dropped columns have just been warned of, and the result reports new categories.
+    with warnings.catch_warnings(action="ignore"):
+        for what, frame in zip(parts, frames, strict=True):
+            own.values(frame, what)  # refuses a cell that is unlike the trusted ones
         together = _joined(frames).iloc[:, list(own.columns)]
-        encoding, model = prepare(together, np.concatenate(responses), model)
+        rows, encoding, model, _ = encoded(together, np.concatenate(responses), model)
+    assert encoding is not None
     _check_kinds(own, encoding)
     cuts = np.cumsum([len(frame) for frame in frames])[:-1]
     names = [f"x{name}" for name in encoding.names] if is_array else encoding.names
     names += [f"{names[at]}:{MISSING_LEVEL}" for at in encoding.marked]
-    return np.split(encoding.encode(together), cuts), names, model
+    return np.split(rows, cuts), names, model
 
 
 def _joined(frames: list[pd.DataFrame]) -> pd.DataFrame:
