@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.linalg import eigh
 from sklearn.base import clone
+from sklearn.ensemble import ExtraTreesRegressor
 
 from robustreg import Attack, AttackTask, GradientModel, Moments, Poison
 from robustreg_builtin.aliases import Array, Indices, Rows
@@ -15,6 +16,8 @@ from robustreg_builtin.models.ridge import Ridge
 from robustreg_builtin.robust import robust_scale
 
 OUTNUMBERED = 0.95  # a slice's size over the poison's, at which the poison is still the majority
+_SMOOTH_TREES = {"n_estimators": 30, "min_samples_leaf": 5, "max_features": 0.5, "random_state": 0}
+_SMOOTH_ROWS = 5000  # bounds the time of those trees on a large table
 _COMPONENTS = 4  # later principal components hold too little variance to move many predictions
 _JUDGED_ROWS = 2000  # enough to compare poison by, and it bounds the time on a large table
 _RANKED_ROWS = 5000  # enough to rank slices, and it bounds the time on a large table
@@ -94,6 +97,18 @@ class CleanFit:
         # A flexible model's residuals on its own rows understate the noise.
         X, y = (task.X, task.y) if self.is_linear else (task.X_val, task.y_val)
         return min(robust_scale(y - self.predict(X)), self.y_range)
+
+    @cached_property
+    def site_errors(self) -> Array:
+        """An estimate of the clean model's error at the surrogate's sites.
+
+        A flexible model follows the noise of its training rows. The mean of two smoother models
+        is nearer to the truth.
+        """
+        task, sites = self._task, self.surrogate.sites
+        X, y = np.vstack([task.X_val, task.X]), np.append(task.y_val, task.y)
+        trees = ExtraTreesRegressor(**_SMOOTH_TREES).fit(X[:_SMOOTH_ROWS], y[:_SMOOTH_ROWS])
+        return self.predict(sites) - (trees.predict(sites) + self.linear_fit.predict(sites)) / 2
 
     @cached_property
     def known(self) -> Rows:

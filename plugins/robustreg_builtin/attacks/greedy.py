@@ -22,11 +22,14 @@ class GreedyPoison(CleanFitAttack):
         Its noise variance. With more, one row moves it less, so the poison gathers in clusters.
     shift : float
         The farthest that a response lies from the clean fit.
+    error_weight : float
+        How much the choice of rows seeks to enlarge the errors that the clean model already makes.
     """
 
     kernel: Kernel
     noise: float
     shift: float = np.inf
+    error_weight: float = 0.0
 
     def poison_from(self, task: AttackTask, fit: CleanFit) -> Poison:
         domain, surrogate = task.domain, fit.surrogate
@@ -35,7 +38,8 @@ class GreedyPoison(CleanFitAttack):
         responses = np.clip(shifted, domain.y_lower, domain.y_upper)
         covariance = surrogate.covariance(self.kernel, self.noise)
         count = int(np.ceil(surrogate.share * task.n_poison))
-        chosen = choose_greedily(covariance, self.noise, responses - clean, count)
+        errors = self.error_weight * fit.site_errors if self.error_weight else 0.0
+        chosen = choose_greedily(covariance, self.noise, responses - clean, count, errors)
         choices, sites = (np.resize(part, task.n_poison) for part in chosen)
         return Poison(*domain.project(surrogate.sites[sites], responses[choices, sites]))
 
@@ -45,15 +49,20 @@ _SETTINGS = [
     GreedyPoison("leaves squared", 0.6),
     GreedyPoison("laplace", 0.3),
     GreedyPoison("leaves", 0.7),
+    GreedyPoison("laplace", 0.4, error_weight=1.0),
+    GreedyPoison("leaves squared", 0.6, error_weight=0.7),
     GreedyPoison("leaves squared", 1.0),
     GreedyPoison("leaves squared", 0.3),
     GreedyPoison("laplace", 1.0),
+    GreedyPoison("leaves", 0.5, error_weight=0.7),
 ]
 
 
 def greedy_settings(fit: CleanFit) -> list[GreedyPoison]:
-    """The surrogates worth trying. Trees tell nothing about a linear model."""
-    return [each for each in _SETTINGS if each.kernel == "laplace" or not fit.is_linear]
+    """The surrogates worth trying. Trees tell nothing about a linear model or its errors."""
+    if not fit.is_linear:
+        return _SETTINGS
+    return [each for each in _SETTINGS if each.kernel == "laplace" and not each.error_weight]
 
 
 @dataclass(frozen=True)

@@ -73,9 +73,9 @@ class Surrogate:
 
 
 def choose_greedily(
-    covariance: Array, noise: float, offsets: Array, count: int
+    covariance: Array, noise: float, offsets: Array, count: int, errors: Array | float = 0.0
 ) -> tuple[Indices, Indices]:
-    """Add ``count`` rows, each the one that most raises the summed squared change at the sites.
+    """Add ``count`` rows, each the one that most raises the summed squared error at the sites.
 
     Parameters
     ----------
@@ -84,6 +84,8 @@ def choose_greedily(
         The variance of a response.
     offsets : array of shape (choices, sites)
         The responses that a row at each site may have, less the clean prediction there.
+    errors : array of shape (sites,)
+        The clean predictions' own errors, which the change adds to.
 
     Returns
     -------
@@ -97,7 +99,7 @@ def choose_greedily(
         # A row at site c adds pull[c] * covariance[c] to the change.
         pull = (offsets - change) / variance
         reach = np.einsum("ij,ij->j", covariance, covariance)
-        gain = 2 * pull * (change @ covariance) + pull**2 * reach
+        gain = 2 * pull * ((change + errors) @ covariance) + pull**2 * reach
         chosen[:, step] = choice, site = np.unravel_index(gain.argmax(), gain.shape)
         column = covariance[:, site].copy()
         change += pull[choice, site] * column

@@ -49,6 +49,8 @@ def mutated(parent: Settings, task: AttackTask, fit: CleanFit) -> Candidate:
     if isinstance(parent, GreedyPoison):
         other = _draw_greedy(rng, fit)
         changes += [{"kernel": other.kernel}, {"noise": other.noise}]
+        if not fit.is_linear:
+            changes.append({"error_weight": rng.uniform()})
     else:
         elsewhere = _draw_slice(rng, fit)
         changes += [
