@@ -13,6 +13,7 @@ import robustreg
 from robustreg import Goal, RobustRegressor, poison
 from robustreg.data.goals import GoalThreat
 from robustreg.data.split import Sizes, Split
+from robustreg.report.contents import contents
 from support import cli, joined, run, small, write_suite
 
 RIDGE = robustreg.make_model("ridge", lam=1e-3)
@@ -107,3 +108,6 @@ def test_a_suite_measures_the_shift_and_stays_under_the_certificate(in_process):
     assert shifts["oracle", "subpopulation"] == pytest.approx(0, abs=1e-9)
     moved = shifts["partition", "subpopulation"] - shifts["partition", "none"]
     assert 0 < moved <= trials.certified_shift["partition", "none"] < np.inf
+    table = contents(results).sections[0].tables[0]
+    shown = {row[0].text: row[1].value for row in table.rows}
+    assert shown["partition"] == pytest.approx(moved) and "partition, certified limit" in shown

@@ -23,6 +23,7 @@ from robustreg.report.leaderboard import Leaderboard
 from robustreg.report.plots import Plot, styles_of
 from robustreg.report.soundness import warnings_about
 from robustreg.report.table import ReportTable
+from robustreg.report.targeted import Shifts
 from robustreg.results import Results
 
 LEADING_FINDINGS = 5
@@ -64,22 +65,31 @@ def contents(results: Results) -> Contents:
     results = replace(results, frame=quick_to_slice(results.frame))
     everything, results = results, _first_variant(results)
     ok, command = results.ok, ""
+    untargeted = _having(results, "goal", "")  # a targeted attack is not judged by the MSE
     if results.screening:
         findings, command = audit_findings(results), audit_command(results)
         sections = [Section("audit", audit_tables(results), audit_plots(results))]
     else:
-        findings, sections = _suite(results, everything)
+        findings, sections = _suite(untargeted, everything)
+        for (name,), trials in groups(ok[ok.goal != ""], ["experiment"]):
+            if trials.n_poison.any():
+                shifts = Shifts(trials)
+                sections.append(Section(name, [shifts.table()], [shifts.plot()]))
+                findings.append(f"{name}: {shifts.finding()}")
     runs = [studies.time_table(ok), studies.trouble_table(everything.frame)]
     sections.append(Section("runs", list(filter(None, runs))))
     sections = [section for section in sections if section.tables]
     _name_files(sections)
-    return Contents(findings, warnings_about(ok), sections, tally(everything), command)
+    return Contents(findings, warnings_about(untargeted.ok), sections, tally(everything), command)
 
 
 def _first_variant(results: Results) -> Results:
     """A suite's other variants appear only in its claims."""
-    first = next(iter(results.variants), "")
-    frame, waiting = (part[part.variant == first] for part in (results.frame, results.waiting))
+    return _having(results, "variant", next(iter(results.variants), ""))
+
+
+def _having(results: Results, column: str, value: str) -> Results:
+    frame, waiting = (part[part[column] == value] for part in (results.frame, results.waiting))
     return replace(results, frame=frame, waiting=waiting)
 
 
