@@ -4,6 +4,7 @@ import csv
 import io
 import math
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ from hypothesis import strategies as st
 
 from robustreg import InputError, load_table
 from robustreg.output import spreadsheet_safe
-from robustreg.tables import delimited, rows, table
+from robustreg.tables import delimited, rows, shapes, table
 from robustreg.tables.amounts import Notation
 from robustreg.tables.csv_writer import Dialect, write_delimited
 from robustreg.tables.rows import TextRows
@@ -40,8 +41,10 @@ def test_a_column_in_bulk_equals_its_cells_one_by_one(cells, decimal, is_packed)
     body = [[cell, "x"] for cell in cells]
     sheet = Sheet(["a", "b"], ["a", "b"], TextRows.of(body) if is_packed else body, [], ",", "", [])
     expected = [math.nan if (value := notation(cell)) is None else value for cell in cells]
-    found = Survey(sheet, 0).row_values(notation)
-    np.testing.assert_array_equal(np.where(np.isinf(found), np.nan, found), expected)
+    for fewest in (0, 1_000):
+        with patch.object(shapes, "_FEWEST_IN_BULK", fewest):
+            found = Survey(sheet, 0).row_values(notation)
+        np.testing.assert_array_equal(np.where(np.isinf(found), np.nan, found), expected)
 
 
 @quick

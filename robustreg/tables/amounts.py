@@ -201,6 +201,8 @@ def _unit(
         problem = "stands among fractions of 1"
         raise column.error(column.example(first), problem, "Write them all one way.")
     if bare and not is_told and any(char.isalpha() or char in "%°" for char in suffix):
+        if column.share(units) < 1 - MOSTLY:  # then a slip is likelier
+            sign_cure += f" Otherwise: {cure}"
         raise column.error(
             column.example(next(iter(units))),
             f"ends in {suffix}, which other cells of its column lack",

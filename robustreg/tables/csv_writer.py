@@ -3,7 +3,7 @@
 import codecs
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, BinaryIO, NamedTuple
 
 from robustreg.output import reached, spreadsheet_safe
@@ -34,7 +34,7 @@ def write_delimited(
     own = (
         map(lines.of_text, rows.joined) if isinstance(rows, TextRows) else map(lines.of_cells, rows)
     )
-    fields = zip(own, *(map(lines.field, column) for column in added), strict=True)
+    fields = zip(own, *map(lines.fields, added), strict=True)
     done = 0
     for batch in batches(map(dialect.delimiter.join, fields), len(header)):
         file.write("\r\n".join([*batch, ""]).encode())
@@ -66,13 +66,21 @@ class _Lines:
             return delimiter.join([f'"{cell}"' if delimiter in cell else cell for cell in cells])
         return joined.replace(SEPARATOR, delimiter)
 
+    def fields(self, column: Sequence[Any]) -> Iterator[str]:
+        """``field`` for each cell, without a call for the kinds that fill our own columns."""
+        kinds = set(map(type, column))
+        if kinds == {bool}:
+            return map(("false", "true").__getitem__, column)
+        if kinds == {float} and self._has_plain_floats:
+            limit = 10.0**SHOWN_DIGITS
+            return (repr(x) if -limit < x < limit else self.field(x) for x in column)
+        return (self.field(cell) if cell != "" else "" for cell in column)
+
     def field(self, cell: Any) -> str:
         if isinstance(cell, float):
             if math.isnan(cell):
                 return ""
             text = float.__repr__(cell)
-            if self._has_plain_floats and not text.endswith(".0"):
-                return text
             text = text.removesuffix(".0") if abs(cell) >= 10**SHOWN_DIGITS else text
             return self._quoted(text.replace(".", self._dialect.decimal))
         if isinstance(cell, bool):

@@ -15,6 +15,9 @@ _MOST_CODES = 3  # at one end of a column: refused, unknown, not asked
 
 def sentinel_hints(name: str, values: Array) -> list[str]:
     """A sentence for each such number in the column ``name``."""
+    ends = (f"{end.reduce(values, axis=None):.15g}" for end in (np.fmin, np.fmax))
+    if not any(_NINES.fullmatch(end) or _ROUND.fullmatch(end) for end in ends):
+        return []  # most columns, which then need no sorting
     distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
     found = [*_at_top(distinct, counts), *_at_top(distinct[::-1], counts[::-1])]
     return [

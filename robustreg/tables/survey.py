@@ -23,12 +23,11 @@ from robustreg.tables.cells import (
     split_number,
     tidy,
 )
-from robustreg.tables.shapes import convert, shapes_of, shapes_of_text
+from robustreg.tables.shapes import Reader, Shapes, convert, joined_text
 from robustreg.tables.sheet import Sheet
 
 MANY_LEVELS = 20  # up to here, text is a category however seldom its levels repeat
 _SAMPLE = 2_000  # cells: enough to tell whether most of a column are dates or times
-Reader = Callable[[Any], float | None]
 
 
 class CellError(InputError):
@@ -52,7 +51,10 @@ class Survey:
     def __init__(self, sheet: Sheet, position: int, declared: Iterable[Any] = ()) -> None:
         self.sheet, self.position, self.name = sheet, position, sheet.names[position]
         self.declared = frozenset(declared)
-        self.shapes = Counter(self._row_shapes())
+        joined = self._sheet_text()
+        self._rows = Shapes.of(self._undeclared()) if joined is None else Shapes.of_text(joined)
+        counts = np.bincount(self._rows.ids, minlength=1).tolist()
+        self.shapes = dict(zip(self._rows.distinct, counts, strict=False))
         folded = {shape: fold(shape) for shape in self.shapes}
         self.is_empty = MISSING.issuperset(folded.values())
         self.present_shapes = [
@@ -63,11 +65,15 @@ class Survey:
         self.n_present = sum(self.shapes[shape] for shape in self.present_shapes)
         self.numbers = {shape: n for shape in self.present_shapes if (n := _number(shape))}
 
-    def _row_shapes(self) -> list[Any]:
-        joined = self.sheet.joined_column(self.position)
-        if joined is not None and not self.declared:
-            return shapes_of_text(joined)
-        return shapes_of(["" if cell in self.declared else cell for cell in self.cells()])
+    def _sheet_text(self) -> str | None:
+        return None if self.declared else self.sheet.joined_column(self.position)
+
+    def _undeclared(self) -> list[Any]:
+        cells = self.cells()
+        return ["" if cell in self.declared else cell for cell in cells] if self.declared else cells
+
+    def _text(self) -> str:
+        return self._sheet_text() or joined_text(self._undeclared())
 
     def cells(self) -> list[Any]:
         return self.sheet.column(self.position)
@@ -109,7 +115,7 @@ class Survey:
         """The cells that are present, with their counts. Of a long column, an even spread."""
         cells = self.cells()
         if self.n_present < len(cells):
-            cells = list(compress(cells, self.has_shape(set(self.present_shapes))))
+            cells = list(compress(cells, self.has_shape(set(self.present_shapes)).tolist()))
         return Counter(cells[:: math.ceil(len(cells) / _SAMPLE) or 1])
 
     def mostly(self, test: Callable[[Any], Any]) -> bool:
@@ -126,8 +132,8 @@ class Survey:
 
     def row_values(self, read: Reader) -> Array:
         """Each row's number as ``read`` gives it, and NaN where it gives none."""
-        values = {shape: read(shape) if shape in self.numbers else None for shape in self.shapes}
-        return convert(self.cells(), self._row_shapes, values, read)
+        values = [read(shape) if shape in self.numbers else None for shape in self.shapes]
+        return convert(self._rows, values, self._text, self.cells, read)
 
     def values(self, read: Reader, kind: str, cure: str) -> dict[Any, float]:
         """Each distinct cell's value. A cell that is not of this ``kind`` is an error."""
@@ -152,11 +158,11 @@ class Survey:
 
     def has_shape(self, shapes: set[Any]) -> Mask:
         """For each row, whether its cell has one of these shapes."""
-        return np.fromiter(map(shapes.__contains__, self._row_shapes()), bool)
+        return np.array([shape in shapes for shape in self.shapes])[self._rows.ids]
 
     def example(self, shape: Any) -> Any:
         """The first cell of that shape."""
-        return self.cells()[self._row_shapes().index(shape)]
+        return self.cells()[int(self.has_shape({shape}).argmax())]
 
     def error(self, cell: Any, problem: str, cure: str) -> CellError:
         line = self.sheet.lines[self.cells().index(cell)]
