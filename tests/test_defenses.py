@@ -218,15 +218,6 @@ def test_the_papers_ransac_takes_the_first_sample_that_is_good_enough():
     assert 55 <= consensus(60, True).sum() < consensus(60, False).sum() == 95
 
 
-def test_ransac_picks_the_same_lasso_trial_from_a_batch_as_one_by_one(monkeypatch):
-    X, y, _ = spoilt(rows=300, count=4, features=90)
-    defense = quick("ransac", sizes=[200], trials=30, threshold=0.02, literal=True)
-    fitted = RobustRegressor(defense, make_model("lasso", lam=1e-3), 0.02, 0)
-    batched = fitted.fit(X, y).inlier_mask_
-    monkeypatch.setattr("robustreg_builtin.stacked.WIDE", 1000)
-    np.testing.assert_array_equal(batched, fitted.fit(X, y).inlier_mask_)
-
-
 # lmrob of R's robustbase 0.95, at its defaults: the scale, then the first five fitted values.
 LMROB = {
     ("datasets", "stackloss", "stack.loss"): [1.91235, 39.1809, 39.2938, 33.2147, 20.7689, 19.6098],

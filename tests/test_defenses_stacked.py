@@ -36,13 +36,3 @@ def test_weighted_steps_converge_to_weighted_ridge():
     for row, residuals in zip(weights, fits.residuals, strict=True):
         theirs = Ridge(200 * 1e-3 / 2).fit(X, y, sample_weight=row)
         np.testing.assert_allclose(residuals, y - theirs.predict(X), atol=1e-8)
-
-
-@pytest.mark.parametrize("name", ["lasso", "enet"])
-def test_a_stack_of_sparse_fits_is_near_enough_to_rank_them(name):
-    X, y, stack = fitter(name, 90, lam=3e-3)
-    (subsets,) = stack.samples(8, 140, np.random.default_rng(0))
-    assert stack.approximate
-    for rows, residuals in zip(subsets, stack.fit(subsets).residuals, strict=True):
-        theirs = literal.fit(name, 3e-3, X[rows], y[rows])
-        assert np.abs(y - theirs.predict(X) - residuals).max() < 0.01 * y.std()

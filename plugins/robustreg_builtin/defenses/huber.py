@@ -9,9 +9,10 @@ from annotated_types import Gt, MinLen
 from robustreg import Defended, Defense, DefenseTask, MomentModel
 from robustreg_builtin.aliases import Array, Count, Positive
 from robustreg_builtin.robust import least_scale, median
-from robustreg_builtin.stacked import WIDE, stack_fitter
+from robustreg_builtin.stacked import stack_fitter
 from robustreg_builtin.subsets import SubsetFitter
 
+_WIDE = 80  # columns, from which a few matrix products cost less than one factorisation
 _MEMORY = 6  # steps that Anderson acceleration mixes; more are nearly collinear
 
 
@@ -67,7 +68,7 @@ class Huber(Defense):
 
 def _reweighting(task: DefenseTask) -> Callable[[Array], Array]:
     """A function from weights to the residuals of a fit with them, each started from the last."""
-    if task.X.shape[1] < WIDE or not isinstance(task.model, MomentModel):
+    if task.X.shape[1] < _WIDE or not isinstance(task.model, MomentModel):
         fitter = SubsetFitter.of(task)
         return lambda weights: fitter.residuals(fitter.fit_weighted(weights))
     stack, last = stack_fitter(task.X, task.y, task.model), None

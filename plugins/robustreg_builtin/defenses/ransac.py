@@ -13,7 +13,6 @@ from robustreg_builtin.stacked import Fits, StackFitter, stack_fitter
 from robustreg_builtin.subsets import SubsetFitter
 
 _LOCAL_REFITS = 5  # later ones change a few rows each
-_FINALISTS = 3  # of a stack that was fitted approximately, and are fitted again exactly
 _FIRST_TRIALS = 4  # the paper's rule mostly stops within these, or not at all
 
 
@@ -83,11 +82,7 @@ class RANSAC(Defense):
         best: list[Fits] = []
         for trials in (first, self.trials - first):
             for samples in stack.samples(trials, size, task.rng):
-                fits = stack.fit(samples)
-                if stack.approximate:
-                    finalists = np.argsort(losses(fits), kind="stable")[:_FINALISTS]
-                    fits = stack.fit_singly(samples[np.sort(finalists)])
-                fits = Fits.joined([*best, fits])
+                fits = Fits.joined([*best, stack.fit(samples)])
                 best = [fits[[np.argmin(losses(fits))]]]
                 if self.literal and losses(best[0])[0] == allowed:
                     return best[0]

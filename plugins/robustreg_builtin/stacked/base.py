@@ -39,8 +39,6 @@ class Fits:
 class StackFitter:
     """Fits any linear model, one subset or weighting after another."""
 
-    approximate = False  # whether ``fit`` is only good enough to rank the subsets
-
     def __init__(self, X: Array, y: Array, model: Model) -> None:
         self.X, self.y, self._single = X, y, SubsetFitter(X, y, model)
 
@@ -52,10 +50,6 @@ class StackFitter:
 
     def fit(self, subsets: Indices) -> Fits:
         """A fit to each row of ``subsets``."""
-        return self.fit_singly(subsets)
-
-    def fit_singly(self, subsets: Indices) -> Fits:
-        """The same, by the model's own solver."""
         return self._described(self._single.fit(mask) for mask in self._masks(subsets))
 
     def fit_weighted(self, weights: Array, start: Fits | None = None) -> Fits:
