@@ -6,6 +6,7 @@ from threadpoolctl import threadpool_limits
 
 import files
 import frames
+import rivals
 import robustreg
 import scale
 import speed
@@ -13,7 +14,10 @@ import strength
 
 PARTS = {
     "strength": strength.main,
+    "algorithm-1": strength.algorithm_1,
     "speed": speed.main,
+    "holisticai": rivals.holisticai,
+    "robust-fits": rivals.robust_fits,
     "scale": scale.main,
     "frames": frames.main,
     "files": files.main,

@@ -1,7 +1,8 @@
-"""Times in units of one scikit-learn Ridge.fit on the same rows, and beside slower twins."""
+"""Times in units of one scikit-learn Ridge.fit on the same rows, and beside slower versions."""
 
 import subprocess
 import sys
+import time
 import warnings
 from functools import partial
 
@@ -32,8 +33,8 @@ def main():
     unit = timed(literal.fit, "ridge", lams["ridge"], *rows["ridge"], seconds=0.2)[0]
     print(f"\nOne unit is {1000 * unit:.1f} ms.")
     units = partial(units, seconds=0.3)
-    header = ["ridge", "units", "test MSE"]
-    table("Beside slower twins", header, _twins(cases["ridge"], rows["ridge"], units))
+    header = ["ridge", "slower version", "its time over ours", "our test MSE", "its test MSE"]
+    table("Beside slower versions", header, _twins(cases["ridge"], rows["ridge"]))
     header = ["model", "rank correlation", "same rows rejected", "units, formula", "units, refits"]
     table("RONI's formula against a refit for each row", header, _roni(cases, rows, units))
     table("Start-up", ["command", "seconds"], _commands())
@@ -43,7 +44,7 @@ def _commands():
     for argument in ("--help", "list"):
         command = [sys.executable, "-m", "robustreg", argument]
         subprocess.check_output(command)  # the first list after an install fills its cache
-        seconds, _ = timed(subprocess.check_output, command, seconds=1)
+        seconds, _ = timed(subprocess.check_output, command, seconds=1, clock=time.perf_counter)
         yield f"`robustreg {argument}`", f"{seconds:.2f}"
 
 
@@ -67,19 +68,16 @@ def _ours(cases, rows, units):
     )
 
 
-def _twins(case, rows, units):
+def _twins(case, rows):
     lam, start, count = case.model.lam, case.attack("bflip"), len(case.train[1])
     sweep = lam, case.train, case.validation, start, case.domain, 1
-    attacks = {
-        "optp, one configuration": lambda: case.attack("optp", **ONE),
-        "Algorithm 1 from moments, one sweep": lambda: case.attack(
-            "optp", schedule="sequential", sweeps=1, **ONE
-        ),
-        "Algorithm 1 with refits, one sweep": lambda: literal.algorithm_1(*sweep),
-    }
-    for title, attack in attacks.items():
-        cost, made = units(attack)
-        yield title, cost, short(case.damage(made))
+    one_pass = partial(case.attack, "optp", schedule="sequential", sweeps=1, **ONE)
+    literal_pass = partial(literal.algorithm_1, *sweep)
+    yield (
+        "Algorithm 1, one pass",
+        "a refit for each step",
+        *_pair(one_pass, literal_pass, case.damage),
+    )
 
     def best(fits):
         return min(
@@ -87,26 +85,27 @@ def _twins(case, rows, units):
         )
 
     ridge, sizes = literal.sklearn_model("ridge", lam, count), np.linspace(25, count, 5).round()
-    defenses = {
-        "trim": lambda: case.defend("trim", rows),
-        "Algorithm 2 with refits": lambda: literal.trim("ridge", lam, *rows, count)[0],
-        "huber": lambda: case.defend("huber", rows),
-        "scikit-learn's HuberRegressor": lambda: best(
+    slower = {
+        ("trim", "Algorithm 2 with refits"): lambda: literal.trim("ridge", lam, *rows, count)[0],
+        ("huber", "scikit-learn's HuberRegressor"): lambda: best(
             HuberRegressor(epsilon=epsilon, alpha=ridge.alpha, max_iter=1000).fit(*rows)
             for epsilon in (1.1, 1.25, 1.35, 1.5, 2)
         ),
-        "ransac": lambda: case.defend("ransac", rows),
-        "scikit-learn's RANSACRegressor": lambda: best(
+        ("ransac", "scikit-learn's RANSACRegressor"): lambda: best(
             RANSACRegressor(ridge, min_samples=int(size), random_state=0).fit(*rows)
             for size in sizes
         ),
-        "roni": lambda: case.defend("roni", rows),
-        "roni with a refit for each row": lambda: case.defend("roni", rows, refit=True),
+        ("roni", "a refit for each row"): lambda: case.defend("roni", rows, refit=True),
     }
-    for title, defense in defenses.items():
+    for (name, title), defense in slower.items():
         with warnings.catch_warnings(action="ignore"):
-            cost, fitted = units(defense)
-        yield title, cost, short(case.mse(fitted))
+            yield name, title, *_pair(partial(case.defend, name, rows), defense, case.mse)
+
+
+def _pair(ours, theirs, mse):
+    ours()  # so that nothing is compiled or imported on the clock
+    (quick, first), (slow, second) = (timed(each, seconds=0.3) for each in (ours, theirs))
+    return f"{short(slow / quick)}×", short(mse(first)), short(mse(second))
 
 
 def _roni(cases, rows, units):

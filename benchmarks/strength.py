@@ -1,4 +1,4 @@
-"""Default OptP against the authors' program and across rates, and hijack against TRIM."""
+"""OptP and Algorithm 1 beside the authors' program, OptP across rates, and hijack against TRIM."""
 
 from statistics import geometric_mean
 
@@ -11,6 +11,16 @@ SPLITS = SEEDS = 5
 HIJACK_SPLITS = 3
 RATES = (0.04, 0.08, 0.12, 0.16, 0.2)
 MODELS = ("ols", "ridge", "lasso", "enet")
+SEQUENTIAL_SEEDS = 3
+# The paper's Table I, and for the one with the validation objective, the other objective too.
+CONFIGURATIONS = [
+    ("house-authors", "ridge", "bflip", "train"),
+    ("health-authors", "ridge", "bflip", "train"),
+    ("health-authors", "lasso", "bflip", "train"),
+    ("house-authors", "lasso", "invflip", "validation"),
+    ("house-authors", "lasso", "bflip", "train"),
+]
+PASSES = 1, 3, 10
 
 
 def main():
@@ -24,6 +34,26 @@ def main():
     table(title, ["data", *MODELS], _falls())
     header = ["ridge", "MSE over clean MSE, by split", "seconds"]
     table("hijack against TRIM", header, _hijack(data))
+
+
+def algorithm_1():
+    header = ["test MSE", "start, objective", "authors", "our start"]
+    header += [f"passes: {count}" for count in PASSES]
+    title = f"Algorithm 1 with the authors' settings: geometric means of {SEQUENTIAL_SEEDS} seeds"
+    table(title, header, (_sequential(*each) for each in CONFIGURATIONS))
+
+
+def _sequential(name, model, init, objective):
+    lam, theirs = AUTHORS[name, model]
+    case = Case(robustreg.load_dataset(name), model, lam)
+
+    def mse(attack, **settings):
+        made = (case.attack(attack, random_state=s, **settings) for s in range(SEQUENTIAL_SEEDS))
+        return short(geometric_mean(map(case.damage, made)))
+
+    method = {"schedule": "sequential", "eta": 0.3, "init": init, "optimize": "xy"}
+    ours = [mse("optp", **method, objective=objective, sweeps=count) for count in PASSES]
+    return f"{name}, {model}", f"{init}, {objective}", theirs, mse(init), *ours
 
 
 def _against_the_authors(data):

@@ -6,6 +6,7 @@ import numpy as np
 from sklearn.base import clone
 
 import robustreg
+from literal import mse
 from robustreg.harness import Defender
 
 RATE = 0.2
@@ -44,20 +45,19 @@ class Case:
         return Defender(defense, self.model, RATE, self.seed)(*rows).predictor
 
     def mse(self, fitted, rows=None):
-        X, y = rows or self.test
-        return float(np.mean((fitted.predict(X) - y) ** 2))
+        return mse(fitted, *(rows or self.test))
 
     def damage(self, poison, rows=None):
         return self.mse(clone(self.model).fit(*self.with_poison(poison)), rows)
 
 
-def timed(function, *arguments, seconds=2.0, **keywords):
-    """The shortest time of as many calls as fit into ``seconds``, and the result."""
+def timed(function, *arguments, seconds=2.0, clock=time.process_time, **keywords):
+    """The shortest CPU time of as many calls as fit into ``seconds``, and the result."""
     times = []
     while sum(times) < seconds:
-        start = time.perf_counter()
+        start = clock()
         result = function(*arguments, **keywords)
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return min(times), result
 
 
