@@ -8,10 +8,13 @@ from scipy.linalg.lapack import dposv
 from robustreg_builtin.aliases import Array, Indices, Mask
 from robustreg_builtin.defenses.sources.design import Design, noise_of
 from robustreg_builtin.defenses.sources.groups import members
+from robustreg_builtin.defenses.sources.vote import MAJORITY
 from robustreg_builtin.robust import median
 
 # Both are multiples of the usual harm. A group above the first is trimmed down to the second.
 _SUSPECT_HARM, _ORDINARY_HARM = 5.0, 2.0
+_COALITION_HARM = 3.0  # the same limit for several groups together, whose harm varies less
+_SEEDS, _MOST_ALLIES = 3, 20  # the most harmful groups: to start a coalition, and to join one
 _LEAST_LEAN = 0.5  # standard deviations: a fifth of the rows this far off raise the MSE by 1%
 _GROSS = 6.0  # standard deviations: a row this far from the majority's fit is no part of it
 _ROUNDS = 2  # allies within the majority hide each other until the second round leaves them out
@@ -38,6 +41,15 @@ def trimmed(
             own, limit = rows[at], _ORDINARY_HARM * usual[at]
             kept[own] = reference.trial(own).trimmed(kept[own], limit)
         in_reference = in_reference & kept & ((harms <= _ORDINARY_HARM * usual) | known)[groups]
+    # Allies can each stay below the limit, and add up to far more.
+    reference = _Reference(design, weights, kept, everything, noise)
+    allies = np.argsort(-harms / usual, kind="stable")
+    allies = allies[~known[allies]][:_MOST_ALLIES]
+    shares = votes[allies] / votes.sum()
+    coalition = allies[reference.coalition([rows[at] for at in allies], usual[allies], shares)]
+    own, expected = np.flatnonzero(np.isin(groups, coalition) & kept), usual[coalition].sum()
+    if len(own) and (trial := reference.trial(own)).harm()[0] > _COALITION_HARM * expected:
+        kept[own] = trial.trimmed(kept[own], expected)
     return kept, residuals / noise
 
 
@@ -117,6 +129,31 @@ class _Reference:
         residuals = group.y - group.Z @ _solve(gram, self._sums.zy - own.zy)
         others = self._everything.zz - _Sums.of(group, self._weights[rows]).zz
         return _Trial(group, residuals, gram, others)
+
+    def coalition(self, groups: list[Indices], usual: Array, shares: Array) -> list[int]:
+        """Of these groups, the minority whose joint harm is the highest multiple of the usual.
+
+        It is grown one group at a time, from each of the first few. ``shares`` are of the votes.
+        """
+        gram = self._sums.zz + self._penalty
+        fit = _solve(gram, self._sums.zy)
+        sums = [_Sums.of(self._design.take(rows), self._used[rows]) for rows in groups]
+        pulls = [each.zy - each.zz @ fit for each in sums]
+        highest, worst = 0.0, list[int]()
+        for seed in range(min(_SEEDS, len(groups))):
+            chosen, rest, pull = [seed], gram - sums[seed].zz, pulls[seed]
+            while True:
+                room, ratios = 1 - MAJORITY - shares[chosen].sum(), {}
+                for at in sorted(set(np.flatnonzero(shares <= room).tolist()) - set(chosen)):
+                    harm = (pull + pulls[at]) @ _solve(rest - sums[at].zz, pull + pulls[at])
+                    ratios[at] = harm / usual[[*chosen, at]].sum()
+                if not ratios:
+                    break
+                at = max(ratios, key=ratios.__getitem__)
+                chosen, rest, pull = [*chosen, at], rest - sums[at].zz, pull + pulls[at]
+                if ratios[at] > highest:
+                    highest, worst = ratios[at], chosen
+        return worst
 
 
 def _solve(matrix: Array, vector: Array) -> Array:
