@@ -109,12 +109,14 @@ def progress(activity: str) -> Iterator[None]:
             pause = _PROGRESS_SECONDS
 
     speaker, token = threading.Thread(target=speak, daemon=True), _steps.set(steps)
-    speaker.start()
+    with suppress(RuntimeError):  # no memory is left for a thread, which must not stop the work
+        speaker.start()
     try:
         yield
     finally:
         done.set()
-        speaker.join()
+        if speaker.is_alive():
+            speaker.join()
         _steps.reset(token)
 
 

@@ -144,7 +144,8 @@ def test_credit_and_debit_are_signs(cells):
 
 
 @pytest.mark.parametrize(
-    ("minus", "plus"), [(" S", " H"), (" W", " E"), (" owed", ""), (" C", ""), (" DR", " CR")]
+    ("minus", "plus"),
+    [(" S", " H"), (" W", " E"), (" owed", ""), (" C", ""), ("C", "D"), (" DR", " CR")],
 )
 def test_other_marks_of_a_sign_need_the_flag(minus, plus):
     cells = marked(minus, plus)
@@ -216,6 +217,8 @@ COUNT, NOISE = np.arange(1, N + 1), RNG.normal(size=N)
         ("visit", OTHER + NOISE, False),
         ("visit", NOISE + 50 * (COUNT > 50), False),  # a block of appended rows
         ("visit", np.sort(NOISE), False),
+        ("visit", np.append(np.sort(NOISE[:52]), NOISE[52:]), False),
+        ("week_id", NOISE, True),
         ("order_id", COUNT + NOISE, False),
     ],
 )

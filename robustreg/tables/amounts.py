@@ -54,7 +54,10 @@ def holds_numbers(column: Survey, negative: set[str]) -> bool:
     if column.share(column.numbers) >= MOSTLY:  # some have letters right after their digits
         has_fractions = any(n.preferring(".") % 1 for n in column.numbers.values())
         is_one_unit = len(words) == 1 and column.share(_words(column)) >= MOSTLY
-        return (is_explained or is_one_unit) and (has_fractions or column.has_many_values())
+        is_pair = {word.casefold() for word in words} in map(set, _PAIRS)
+        return (is_explained or is_one_unit or (is_pair and has_fractions)) and (
+            has_fractions or column.has_many_values()
+        )
     if len(column.present_shapes) - len(column.sure_numbers) > _STRAY_WORDS:
         return False
     n_numbers = sum(split_number(cell) is not None for cell in column.present)

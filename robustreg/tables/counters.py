@@ -8,16 +8,22 @@ from robustreg.data.arrays import Array
 
 _TIME_NAME = re.compile(
     r"(.*[\s_.-])?(t|time|day|week|month|quarter|year|hour|minute|second|period|step|epoch|cycle"
-    r"|age|tag|jour)s?([\s_.-].*)?",
+    r"|date)s?([\s_.-].*)?",
     re.IGNORECASE,
 )
 _MOST_ROWS, _MOST_COLUMNS = 4_000, 100  # enough to see any trend that matters
+_SORTED_SHARE = 0.75  # of the rows, from the top: others may have been appended after sorting
 _CHANCE = 0.001  # with which a column that only numbers the rows is kept
 
 
 def counts_rows(values: Array) -> bool:
     """Whether the values run 0, 1, 2 or 1, 2, 3 down the table."""
     return bool(values[0] in (0, 1) and (np.diff(values) == 1).all())
+
+
+def names_time(name: str) -> bool:
+    """Whether a column's name is one such as day, week_no or time_id."""
+    return bool(_TIME_NAME.fullmatch(name))
 
 
 def predicts(name: str, others: list[Array], y: Array) -> bool:
@@ -28,10 +34,10 @@ def predicts(name: str, others: list[Array], y: Array) -> bool:
     """
     from scipy.stats import spearmanr
 
-    if _TIME_NAME.fullmatch(name):
+    if names_time(name):
         return True
     rows = np.flatnonzero(~np.isnan(y))
-    steps = np.diff(y[rows])
+    steps = np.diff(y[rows[: int(_SORTED_SHARE * len(rows))]])
     if (steps >= 0).all() or (steps <= 0).all():
         return False
     rows = rows[:: len(rows) // _MOST_ROWS + 1]

@@ -80,7 +80,7 @@ def _time_format(column: Survey) -> str:
         return "mm:ss"  # beside 1:23.45
     highest = max(unclear.values())
     # A stopwatch shows the hours once there is one, so minutes stay below 60.
-    if _HOURS < highest < _MINUTES and hours.min() >= 1 and np.median(hours) < _HOURS:
+    if _HOURS < highest < _MINUTES and hours.min() >= 1 and hours.max() < _HOURS:
         return "mm:ss"
     if highest <= _HOURS and np.median(hours) >= _EARLIEST_USUAL_HOUR and hours.max() <= _HOURS:
         return "hh:mm"

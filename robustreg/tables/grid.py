@@ -66,6 +66,8 @@ def _parquet(content: bytes) -> Grid:
         if file.metadata.num_rows * file.metadata.num_columns > MAX_CELLS:
             raise InputError(f"has more than {MAX_CELLS:,} cells. Pass a sample of its rows.")
         table = file.read()
+    except MemoryError:
+        raise  # pyarrow's is one of its own errors too, but the file is sound
     except (pyarrow.ArrowException, OSError) as error:
         raise InputError(f"is no readable Parquet file ({error}). Save it again.") from None
     columns = list(map(_parquet_cells, table.columns))

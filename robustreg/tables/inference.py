@@ -11,6 +11,7 @@ from robustreg.output import reached
 from robustreg.tables import amounts, date_columns
 from robustreg.tables.cells import MAYBE_CODES, MOSTLY, fold, parse_truth, split_number, tidy, whole
 from robustreg.tables.columns import MISSING_LEVEL, Categorical, Column, Numeric, Scalar
+from robustreg.tables.counters import names_time
 from robustreg.tables.dates import looks_like_date
 from robustreg.tables.options import ReadOptions
 from robustreg.tables.sheet import Sheet
@@ -212,7 +213,7 @@ def _truth(column: Survey) -> Scalar | None:
 
 
 def _is_identifier(column: Survey) -> bool:
-    if not column.sure_numbers or not names_identifiers(column.name):
+    if not column.sure_numbers or not names_identifiers(column.name) or names_time(column.name):
         return False
     values = column.row_values(amounts.Notation("."))
     if any(n.with_point is None for n in column.numbers.values()) or np.nansum(values % 1):

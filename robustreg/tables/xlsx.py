@@ -5,7 +5,8 @@ import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
@@ -62,7 +63,7 @@ class Layout:
     summary: Sequence[str] = ()
 
 
-def check_size(rows: int, columns: int) -> None:
+def _check_size(rows: int, columns: int) -> None:
     """Refuses a table that no sheet can hold. ``rows`` does not count the header."""
     for size, limit, what in ((rows + 1, _MOST_ROWS, "rows"), (columns, _MOST_COLUMNS, "columns")):
         if size > limit:
@@ -73,12 +74,10 @@ def workbook_bytes(
     header: Row, rows: Iterable[Row], count: int, layout: Layout
 ) -> tuple[bytes, list[str]]:
     """The file with these ``count`` rows, and a note on each kind of cell that had to change."""
-    import xlsxwriter
-
-    check_size(count, len(header))
+    _check_size(count, len(header))
     is_large = count * len(header) > _MOST_CELLS_IN_MEMORY
     file = io.BytesIO()
-    with xlsxwriter.Workbook(file, {"constant_memory" if is_large else "in_memory": True}) as book:
+    with _workbook(file, {"constant_memory" if is_large else "in_memory": True}) as book:
         sheet = _Sheet(book, _sheet_name(layout.name), _WIDEST)
         for at, name in enumerate(header):
             style = layout.styles.get(at, [None])[0] or Style()
@@ -97,6 +96,17 @@ def workbook_bytes(
             name = "robustreg summary" if layout.name.casefold() == "summary" else "Summary"
             _add_summary(_Sheet(book, name, _SUMMARY_WIDTH), layout.summary)
     return file.getvalue(), [f"{change}: {n:,}." for change, n in sheet.changes.items() if change]
+
+
+@contextmanager
+def _workbook(file: io.BytesIO, options: dict[str, bool]) -> Iterator[Any]:
+    import xlsxwriter
+
+    try:
+        with xlsxwriter.Workbook(file, options) as book:
+            yield book
+    except xlsxwriter.exceptions.FileCreateError as error:
+        raise error.args[0] from None  # the OSError of a temporary file, such as a full disk
 
 
 class _Sheet:
