@@ -11,17 +11,18 @@ batches and 2,000 test rows.
 import argparse
 import tomllib
 from pathlib import Path
+from statistics import geometric_mean
 
 import numpy as np
 from sklearn.base import clone
 from threadpoolctl import threadpool_limits
 
 import robustreg
-from guarantees import OTHERS, geomean, mse
+from guarantees import OTHERS
 from robustreg.gate.decision import Gate
 from robustreg.harness import seeded, tune
 from robustreg_builtin.attacks.hijack import Hijack
-from timing import table
+from timing import mse, table
 
 HARMFUL = 1.25  # a batch that multiplies the test MSE by this much must fail
 # Package, item, target, and the columns to drop.
@@ -159,7 +160,7 @@ def attacks(cases, budget):
         rows.append([name, f"{sum(outcomes)} of {len(outcomes)}", *ratios])
         everything += outcomes
     total = f"{sum(everything)} of {len(everything)}"
-    rows.append(["all", total, *map(geomean, np.transpose([row[2:] for row in rows]))])
+    rows.append(["all", total, *map(geometric_mean, np.transpose([row[2:] for row in rows]))])
     header = ["", "harmful failed", "20%: accepted rows", "5% among honest rows: accepted rows"]
     header += ["20%: rows not suspect", "5%: all rows if it passed"]
     table("Under hijack", header, [[*row[:2], *(f"{v:.2f}" for v in row[2:])] for row in rows])
@@ -197,7 +198,7 @@ def series(cases, budget):
         [name, *(_series(Case(data, model), promote, budget // 10) for promote in (True, False))]
         for name, data, model in cases
     ]
-    rows.append(["all", *map(geomean, np.transpose([row[1:] for row in rows]))])
+    rows.append(["all", *map(geometric_mean, np.transpose([row[1:] for row in rows]))])
     table(
         f"{SERIES_LENGTH} batches of {SERIES_ROWS} forged rows",
         ["", "accepted rows become trusted", "accepted rows are passed as earlier"],

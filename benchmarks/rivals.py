@@ -29,7 +29,7 @@ def holisticai():
     case = Case(data, "ridge", AUTHORS["house-authors", "ridge"][0])
 
     def ours():
-        return [timed(case.attack, "optp", random_state=s, seconds=0.01) for s in range(SEEDS)]
+        return [timed(case.attack, "optp", random_state=s, seconds=0) for s in range(SEEDS)]
 
     before = ours()
     rows = pd.DataFrame(case.train[0], columns=data.feature_names), pd.Series(case.train[1])

@@ -6,7 +6,6 @@ import numpy as np
 from sklearn.base import clone
 
 import robustreg
-from literal import mse
 from robustreg.harness import Defender
 
 RATE = 0.2
@@ -45,26 +44,39 @@ class Case:
         return Defender(defense, self.model, RATE, self.seed)(*rows).predictor
 
     def mse(self, fitted, rows=None):
-        return mse(fitted, *(rows or self.test))
+        return mse(fitted, rows or self.test)
 
     def damage(self, poison, rows=None):
         return self.mse(clone(self.model).fit(*self.with_poison(poison)), rows)
 
 
+def mse(fitted, rows):
+    return float(np.mean((fitted.predict(rows[0]) - rows[1]) ** 2))
+
+
 def timed(function, *arguments, seconds=2.0, clock=time.process_time, **keywords):
-    """The shortest CPU time of as many calls as fit into ``seconds``, and the result."""
+    """Calls until ``seconds`` of CPU time are spent. Gives the shortest time, and the result."""
     times = []
-    while sum(times) < seconds:
+    while not times or sum(times) < seconds:
         start = clock()
         result = function(*arguments, **keywords)
         times.append(clock() - start)
     return min(times), result
 
 
+def markdown(header, rows):
+    return "\n".join(map(_line, [header, ["---"] * len(header), *rows]))
+
+
 def table(title, header, rows):
-    print(f"\n### {title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
+    """Prints each row as soon as it is measured."""
+    print(f"\n### {title}\n\n{markdown(header, [])}")
     for row in rows:
-        print(f"| {' | '.join(map(str, row))} |", flush=True)
+        print(_line(row), flush=True)
+
+
+def _line(cells):
+    return f"| {' | '.join(map(str, cells))} |"
 
 
 def short(value):
