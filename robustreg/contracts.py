@@ -449,6 +449,9 @@ class Defense(ABC):
     clips_labels : bool
         Set it to have the library clip predictions of a two-valued response where the caller
         leaves ``clip`` open. Suites ignore it: there every defense is treated alike.
+    spares_blanks : bool
+        Set it if ``inlier_mask`` says which rows look wrong, and not just which were fitted. The
+        library then takes back the rejection of a row whose blank cell can explain its response.
     row_wise : bool
         Set it if a guarantee needs each row of ``task.X``, and the model's settings, to depend on
         no other row. ``RobustRegressor`` then leaves tuning to each fit of ``task.model``, and
@@ -458,6 +461,7 @@ class Defense(ABC):
 
     weighted: ClassVar[bool] = False
     clips_labels: ClassVar[bool] = False
+    spares_blanks: ClassVar[bool] = False
     row_wise: ClassVar[bool] = False
 
     @abstractmethod

@@ -1,5 +1,6 @@
 """Any defense around any regressor, as a scikit-learn estimator."""
 
+import warnings
 import zlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -15,9 +16,11 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from robustreg.blanks import Blanks, explained_by_blanks
 from robustreg.by_name import ComponentsByName
 from robustreg.contracts import Defended, Defense, Model, Questions
 from robustreg.data.arrays import Array
+from robustreg.doubt import rows_to_check
 from robustreg.errors import InputError, Unsupported
 from robustreg.guarantees import certified
 from robustreg.harness import USUAL_RATE, Defender, check_rate, seeded
@@ -84,6 +87,8 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
         The training rows on which two equally plausible fits disagree.
     alternative_ : object or None
         The other of those fits. Its ``predict`` takes what this estimator's does.
+    rows_to_check_ : list of int
+        The positions of a few rows whose checking would settle which of those fits is right.
     answers_ : dict
         Every answer, by row position: those passed to ``fit``, then those of ``verify``.
     rejected_sources_ : list
@@ -120,6 +125,7 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
     """
 
     _usual_rate: ClassVar[float] = USUAL_RATE
+    _warns: ClassVar[bool] = True
 
     def __init__(
         self,
@@ -206,7 +212,12 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
         with own_name(model):
             model = tune_past_poison(defender, X, y, questions, weights, codes)
             result = replace(defender, model=model)(X, y, questions, weights, codes)
+        if defense.spares_blanks and encoding is not None and result.inlier_mask is not None:
+            unanswered = ~result.inlier_mask
+            unanswered[[row for row, answer in asked.answers.items() if answer is False]] = False
+            result = _sparing_blanks(result, X, y, encoding.blanks(table, unanswered))
         self._keep_verdicts(result, X, y)
+        self._keep_doubt(result, X, y, asked.answers)
         self._keep_source_verdicts(result, labels, X, y)
         self._keep_predictors(result, model, encoding)
         self.answers_, self._fitted_by, self._checksum = asked.answers, _version(), _checksum(y)
@@ -347,7 +358,11 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
             self.row_scores_,
             np.ravel(self._predictor.predict(table)),
             self.answers_,
+            self._predict_encoded,
         )
+
+    def _predict_encoded(self, X: Array) -> Array:
+        return np.ravel(self.estimator_.predict(X))
 
     def _checked(self, X: Any, y: Any, allow_nan: bool) -> tuple[Any, Array]:
         """The training rows as a finite array, or as a frame that is yet to be encoded."""
@@ -435,6 +450,23 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
         self.row_scores_ = absolute_errors(result, X, y) if result.scores is None else result.scores
         self.rejected_share_, self.info_ = float(np.mean(~self.inlier_mask_)), result.info
 
+    def _keep_doubt(self, result: Defended, X: Array, y: Array, answers: Mapping[int, Any]) -> None:
+        self.rows_to_check_: list[int] = []
+        if result.alternative is None or not len(rows := np.flatnonzero(self.undecided_mask_)):
+            return
+        fits = np.full((2, len(y)), np.nan)
+        fits[:, rows] = [
+            np.ravel(it.predict(X[rows])) for it in (result.predictor, result.alternative)
+        ]
+        self.rows_to_check_ = rows_to_check(y, fits[0], fits[1], answers)
+        if self._warns and 2 * (rejected := np.sum(~self.inlier_mask_[rows])) > len(rows):
+            warnings.warn(
+                f"{self._name('defense')} rejected {rejected:,} of a group of {len(rows):,} rows, "
+                "but the data cannot show that they are forged. See undecided_mask_ and "
+                f"alternative_. To settle it, check the rows at positions {self.rows_to_check_}.",
+                stacklevel=3,
+            )
+
     def _keep_source_verdicts(
         self, result: Defended, labels: SourceLabels | None, X: Array, y: Array
     ) -> None:
@@ -457,6 +489,12 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
             if result.alternative is not None:
                 self.alternative_ = FramePredictor.of(result.alternative, encoding, model)
             self.encoded_names_, self.notes_ = encoding.names, encoding.notes
+
+
+def _sparing_blanks(result: Defended, X: Array, y: Array, blanks: Blanks) -> Defended:
+    assert result.inlier_mask is not None
+    spared = explained_by_blanks(X, y, ~result.inlier_mask, blanks, result.predictor.predict)
+    return replace(result, inlier_mask=result.inlier_mask | spared)
 
 
 def _checksum(y: Array) -> int:

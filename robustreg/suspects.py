@@ -1,6 +1,7 @@
 """Which rows are suspect and why, in the same way for the commands and for the library."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from html import escape
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import norm
 
+from robustreg.blanks import Blanks, explained_by_blanks
 from robustreg.data.arrays import Array, Mask
 from robustreg.tables import explain
 from robustreg.tables.containers import rows_with
@@ -25,13 +27,15 @@ class Verdicts(ABC):
     """A defense's findings, with one value for each row, in the user's units.
 
     ``rejected`` is the defense's own verdict, or None if it only scores rows. ``answers`` are a
-    person's, by position. A row whose ``y`` is NaN is never suspect.
+    person's, by position. A row whose ``y`` is NaN is never suspect. ``predict`` takes rows like
+    those of ``X``.
     """
 
     rejected: Mask | None
     scores: Array
     predictions: Array
     answers: dict[int, bool | None]
+    predict: Callable[[Array], Array]
 
     @property
     @abstractmethod
@@ -48,6 +52,11 @@ class Verdicts(ABC):
     def labels(self) -> explain.Labels:
         """How a reason names the columns and the rows."""
 
+    @property
+    @abstractmethod
+    def blanks(self) -> Blanks:
+        """The cells of ``X`` that were blank, and were filled with a usual value."""
+
     @cached_property
     def deviations(self) -> Array:
         """Absolute residuals in robust standard deviations: one scale, whatever the defense."""
@@ -60,9 +69,15 @@ class Verdicts(ABC):
         return self.deviations > FAR
 
     @cached_property
+    def spared(self) -> Mask:
+        """The rows that look wrong, but have a blank cell that can explain it."""
+        flagged = self.far if self.rejected is None else self.rejected
+        return explained_by_blanks(self.X, self.y, flagged, self.blanks, self.predict)
+
+    @cached_property
     def suspect(self) -> Mask:
         """A person's answer overrules the defense."""
-        suspect = (self.far if self.rejected is None else self.rejected).copy()
+        suspect = (self.far if self.rejected is None else self.rejected) & ~self.spared
         for position, is_genuine in self.answers.items():
             if is_genuine is not None:
                 suspect[position] = not is_genuine
@@ -77,6 +92,14 @@ class Verdicts(ABC):
     @cached_property
     def reasons(self) -> dict[int, str]:
         found = explain.reasons(self.X, self.y, self.predictions, self.suspect, self.labels)
+        for row in map(int, np.flatnonzero(self.spared & ~self.suspect)):
+            surprise = explain.expectation(self.y[row], self.predictions[row], self.labels)
+            found[row] = f"not suspect, as a blank cell can explain that {surprise}"
+        for column, rows in self.blanks.items():
+            name = self.labels.feature_names[column]
+            filled = self.labels.value(name, self.X[rows[0], column])
+            for row in found.keys() & set(rows.tolist()):
+                found[row] += f"; {name} is blank, and was taken to be {filled}"
         for position, is_genuine in self.answers.items():
             if is_genuine is not None:
                 verdict = f"checked, and {'genuine' if is_genuine else 'not genuine'}"
@@ -97,6 +120,11 @@ class TrainingVerdicts(Verdicts):
     scores: Array
     predictions: Array
     answers: dict[int, bool | None]
+    predict: Callable[[Array], Array]
+
+    @cached_property
+    def blanks(self) -> Blanks:
+        return self.encoding.blanks(self.table) if self.encoding else {}
 
     @cached_property
     def X(self) -> Array:
@@ -144,7 +172,7 @@ def summary_html(fitted: Any, defense: str) -> str:
     if undecided := int(fitted.undecided_mask_.sum()):
         lines.append(
             f"The data cannot decide between two fits, which differ on {undecided:,} of the rows. "
-            "See undecided_mask_ and alternative_."
+            "See undecided_mask_, alternative_ and rows_to_check_."
         )
     lines += fitted.notes_
     if rejected or not fitted.has_inlier_mask_:

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from robustreg.tables.explain import Labels, number_text, reasons, undecided_slices
+from robustreg.tables.explain import Labels, number_text, reasons
+from robustreg.tables.slices import undecided_slices
 
 RNG = np.random.default_rng(0)
 ROWS = 400
@@ -9,6 +10,10 @@ TOWN = RNG.integers(3, size=ROWS)
 X = np.column_stack([RNG.integers(40, 200, ROWS), RNG.random(ROWS), np.eye(3)[TOWN]])
 FIT = 1000 * X[:, 0] + 50_000 * X[:, 2]
 LABELS = Labels(["area", "noise", "town:east", "town:north", "town:west"], "price")
+
+
+def slices(mask, shift):
+    return undecided_slices(X, FIT, FIT, np.where(mask, FIT + shift, np.nan), LABELS)
 
 
 @pytest.mark.parametrize(
@@ -21,7 +26,7 @@ LABELS = Labels(["area", "noise", "town:east", "town:north", "town:west"], "pric
     ],
 )
 def test_a_slice_is_named_with_both_predictions(mask, rule):
-    (found,) = undecided_slices(X, mask, FIT, FIT + 70_000 * mask, LABELS)
+    (found,) = slices(mask, 70_000)
     assert found.rule == rule and (found.mask == mask).all()
     assert found.prediction == pytest.approx(FIT[mask].mean())
     for mean in (FIT[mask].mean(), FIT[mask].mean() + 70_000):
@@ -30,15 +35,15 @@ def test_a_slice_is_named_with_both_predictions(mask, rule):
 
 def test_opposite_shifts_do_not_cancel_and_scattered_rows_get_no_rule():
     shift = 1e4 * ((TOWN == 0) * 1.0 - (TOWN == 1))
-    found = undecided_slices(X, TOWN < 2, FIT, FIT + shift, LABELS)
+    found = slices(TOWN < 2, shift)
     assert {each.rule: round(each.alternative - each.prediction) for each in found} == {
         "town is east": 10_000,
         "town is north": -10_000,
     }
     scattered = RNG.random(ROWS) < 0.1
-    (rest,) = undecided_slices(X, scattered, FIT, FIT + 1, LABELS)
+    (rest,) = slices(scattered, 1)
     assert rest.rule == "" and (rest.mask == scattered).all()
-    assert undecided_slices(X, TOWN > 9, FIT, FIT, LABELS) == []
+    assert slices(TOWN > 9, 0) == []
 
 
 def test_a_reason_gives_the_expected_value_and_the_rows_that_are_contradicted():
@@ -51,7 +56,9 @@ def test_a_reason_gives_the_expected_value_and_the_rows_that_are_contradicted():
         "price is 7 where 100,000 is expected; "
         "the most similar kept rows (rows 0, 1, 2) have 99,000 to 101,000"
     )
-    assert found[5].endswith("area is 100,000 where all kept rows have 40 to 199")
+    assert found[5].endswith(
+        "area is 100,000 where all kept rows have 40 to 199, so that cell may be wrong"
+    )
 
 
 def test_a_level_that_no_kept_row_has_is_named():

@@ -91,8 +91,7 @@ def test_cross_validation_shrinks_noise_more_than_signal():
 def test_scikit_learn_estimator_checks(name):
     estimator = make_model(name) if name in MODELS else RobustRegressor(defense=name)
     checks = [f"check_sample_weight_equivalence_on_{kind}_data" for kind in ("dense", "sparse")]
-    known = dict.fromkeys(checks, "It judges copies apart.") if name == "sieve" else {}
-    results = check_estimator(estimator, expected_failed_checks=known)
+    results = check_estimator(estimator)
     assert checks[0] in [result["check_name"] for result in results]
 
 

@@ -205,7 +205,10 @@ runs = 1
 split = { train = 20, validation = 10, test = 10, shrink = true }
 datasets = [{ name = "synthetic", label = "s", optional = true, split = { rows = 60 } }]
 models = [{ name = "ridge", label = "r", lam = 0.01 }]
-attacks = [{ name = "bflip", knowledge = "black-box", made_for = "ols" }, { name = "none", knowledge = "white-box" }]
+attacks = [
+    { name = "bflip", knowledge = "black-box", made_for = "ols" },
+    { name = "none", knowledge = "white-box" },
+]
 defenses = [{ name = "old", assumed_rate = 0.1, trusted = 5, questions = 1 }, "oracle"]
 rates = [0.2]
 

@@ -74,11 +74,13 @@ def test_predictions_of_a_label_stay_between_its_values():
 
 def test_trusted_rows_overrule_a_wrong_verdict():
     rng = np.random.default_rng(0)
-    X = np.column_stack([rng.random(400), rng.random(400) < 0.1, rng.random(400) < 0.5])
-    y = X[:, 0] + 20 * X[:, 1] * X[:, 2] + rng.normal(0, 0.05, 400)
+    members, miscoded = rng.random(400) < 0.15, np.arange(400) < 12
+    X = np.column_stack([rng.random(400), members | miscoded])
+    y = X[:, 0] + 2 * members + rng.normal(0, 0.05, 400)
     train, trusted = (X[:300], y[:300]), (X[300:], y[300:])
-    alone, helped = sieve(*train), sieve(*train, trusted=trusted)
-    assert literal.mse(helped, X, y) < 0.8 * literal.mse(alone, X, y)
+    with pytest.warns(UserWarning, match="cannot show that they are forged"):
+        assert sieve(*train).coef_[1] < 0.5
+    assert sieve(*train, trusted=trusted).coef_[1] == pytest.approx(2, abs=0.1)
 
 
 def test_leave_one_out_predictions_match_refits():
@@ -101,8 +103,8 @@ def test_one_fit_to_the_corrected_responses_is_the_weighted_mean_of_the_fits():
     rng = np.random.default_rng(0)
     X, y, kept = rng.normal(size=(40, 3)), rng.normal(size=40), rng.random((3, 40)) < 0.7
     fitted = np.array([LinearRegression().fit(X[rows], y[rows]).predict(X) for rows in kept])
-    hypotheses = Hypotheses(np.array([0.5, 0.3, 0.2]), fitted, 2.0 * ~kept)
-    hedged = LinearRegression().fit(X, y + hypotheses.corrections(y)).predict(X)
+    hypotheses = Hypotheses(np.array([0.5, 0.3, 0.2]), fitted, ~kept, np.where(kept, y, fitted))
+    hedged = LinearRegression().fit(X, hypotheses.weights @ hypotheses.responses).predict(X)
     np.testing.assert_allclose(hedged, hypotheses.weights @ fitted)
 
 

@@ -154,6 +154,19 @@ class Encoding:
             values = np.hstack([values, gaps[:, self.marked]])
         return np.ascontiguousarray(values)
 
+    def blanks(self, X: Any, among: np.ndarray | None = None) -> dict[int, np.ndarray]:
+        """For each encoded column, the rows whose blank cell is filled with a usual value.
+
+        ``among`` is a mask of the rows to look at. Marked gaps do not count: the model sees them.
+        """
+        frame = self.aligned(X, "X")
+        rows = np.arange(len(frame)) if among is None else np.flatnonzero(among)
+        if self.marked or not len(self.fills) or not len(rows):
+            return {}
+        gaps = np.isnan(self.values(frame.iloc[rows]))
+        gaps[:, [at for _, columns in self.level_columns for at in columns]] = False
+        return {int(at): rows[gaps[:, at]] for at in np.flatnonzero(gaps.any(axis=0))}
+
     def with_gaps(self, X: Array) -> Array:
         """Rows from ``encode`` as ``values`` gives them, as far as their gaps were marked."""
         values, markers = np.split(np.array(X, dtype=np.float64), [len(self.fills)], axis=1)

@@ -1,7 +1,7 @@
 """A user's table, encoded: the one path from a file to a data set, and back to cells."""
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -41,6 +41,7 @@ class Table:
 
     ``notes`` say what was decided, and ``hints`` which flags the user may have forgotten.
     ``sources`` holds each row's label in the column ``source_name``, or None for a blank.
+    ``blanks`` has, for each column of ``X`` in which blank cells were filled, their rows.
     """
 
     sheet: Sheet
@@ -53,6 +54,7 @@ class Table:
     hints: tuple[str, ...] = ()
     source_name: str | None = None
     sources: np.ndarray | None = None
+    blanks: dict[int, np.ndarray] = field(default_factory=dict)
 
     @property
     def answered(self) -> Mask:
@@ -159,26 +161,30 @@ def _encode(sheet: Sheet, target: str, options: ReadOptions) -> Table:
             f"{len(unanswered):,} of {len(y):,} ({lines_text(unanswered)})."
         )
     notes = [*sheet.notes, *inference.notes, *notes]
-    X = _matrix(sheet, features, values)
-    table = Table(sheet, features, response, X, y, inference.decimal, tuple(notes), hints)
+    X, blanks = _matrix(sheet, features, values)
+    table = Table(
+        sheet, features, response, X, y, inference.decimal, tuple(notes), hints, blanks=blanks
+    )
     table = table if source is None else _with_sources(table, source, options)
     sheet.release_columns()
     return table
 
 
-def _matrix(sheet: Sheet, features: list[Column], values: dict[int, Array]) -> Array:
-    """The encoded columns side by side, with gaps filled. It empties ``values``, to save memory."""
+def _matrix(
+    sheet: Sheet, features: list[Column], values: dict[int, Array]
+) -> tuple[Array, dict[int, np.ndarray]]:
+    """The encoded columns, and the gaps that were filled. It empties ``values``, to save memory."""
     X = np.empty((len(sheet.rows), sum(len(c.feature_names) for c in features)), order="F")
-    start = 0
+    start, blanks = 0, {}
     for column in features:
         if isinstance(column, Categorical):
             block = column.encode(sheet.column(column.position))
         else:
             block = values.pop(column.position)[:, None]
             if (gaps := np.isnan(block)).any():
-                block[gaps] = usual_value(block)
+                block[gaps], blanks[start] = usual_value(block), np.flatnonzero(gaps)
         X[:, start : (start := start + block.shape[1])] = block
-    return X
+    return X, blanks
 
 
 def _with_sources(table: Table, position: int, options: ReadOptions) -> Table:

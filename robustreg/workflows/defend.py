@@ -70,7 +70,7 @@ def defend(
         *check,
         *source_findings(screening, defense),
         *screening.caveats(defense),
-        *_undecided(screening, review),
+        *_undecided(screening, review, rate),
     ]
     method = f"The defense {defense} judged the rows of {path.name}, with the model {model}."
     summary = _summary([verdict, method, *findings], names, table)
@@ -164,7 +164,7 @@ def _summary(findings: list[str], names: list[str], table: Table) -> list[str]:
     return [*findings, "", "The columns that were added", *columns, *reading]
 
 
-def _undecided(screening: Screening, review: Review | None) -> list[str]:
+def _undecided(screening: Screening, review: Review | None, rate: float | None) -> list[str]:
     if not screening.slices:
         return []
     if review and review.sheet.waiting:
@@ -174,9 +174,20 @@ def _undecided(screening: Screening, review: Review | None) -> list[str]:
     elif review:
         cure = "The answers did not settle it."
     else:
-        cure = "Checking a few rows can settle it: add --questions 20."
+        rows = screening.labels.row_list(screening.to_check) if screening.to_check else "a few rows"
+        cure = f"Checking {rows} can settle it. To give your answers, add --questions 20."
+    if rate is None:
+        choice = (
+            "No --rate was given, so few rows were taken to be bad. If someone may have forged "
+            "many, the other fit may be the right one: guard against that with --rate 0.2."
+        )
+    else:
+        choice = (
+            f"--rate allows that {rate:.0%} of the rows are forged, so a larger group was not "
+            "believed for its size. If you expect only a few mistakes, leave --rate out."
+        )
     found = (f"  {each}" for each in screening.slices)
-    return ["The data cannot decide between two fits:", *found, cure]
+    return ["The data cannot decide between two fits:", *found, choice, cure]
 
 
 def _default_sheet(out: Path) -> Path:

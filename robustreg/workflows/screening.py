@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from robustreg.blanks import Blanks
 from robustreg.data.arrays import Array, Mask
+from robustreg.doubt import rows_to_check
 from robustreg.estimator import RobustRegressor
 from robustreg.inputs import resolve
 from robustreg.source_labels import REJECTED
@@ -16,6 +18,7 @@ from robustreg.suspects import FAR, Verdicts, scale_of
 from robustreg.tables import explain
 from robustreg.tables.cells import fold, tidy
 from robustreg.tables.columns import Categorical, Numeric, Scalar
+from robustreg.tables.slices import Slice, undecided_slices
 from robustreg.tables.table import Table
 from robustreg.tables.writer import Added, number_format
 from robustreg.workflows.review import Review
@@ -26,9 +29,13 @@ _SCORE_DIGITS, _PREDICTION_DIGITS = 4, 10
 
 
 class _CommandRegressor(RobustRegressor):
-    """Without ``--rate``, a defense that needs a rate allows for a quarter of the rows."""
+    """Without ``--rate``, a defense that needs a rate allows for a quarter of the rows.
+
+    The commands report a doubt in their own words, so the library's warning is switched off.
+    """
 
     _usual_rate = 0.25
+    _warns = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +66,10 @@ class Screening(Verdicts):
         return self.table.y
 
     @property
+    def blanks(self) -> Blanks:
+        return self.table.blanks
+
+    @cached_property
     def labels(self) -> explain.Labels:
         return labels_of(self.table)
 
@@ -72,9 +83,13 @@ class Screening(Verdicts):
         return found
 
     @cached_property
-    def slices(self) -> list[explain.Slice]:
-        undecided, fits = ~np.isnan(self.alternatives), (self.predictions, self.alternatives)
-        return explain.undecided_slices(self.table.X, undecided, *fits, labels_of(self.table))
+    def slices(self) -> list[Slice]:
+        return undecided_slices(self.X, self.y, self.predictions, self.alternatives, self.labels)
+
+    @property
+    def to_check(self) -> list[int]:
+        """The positions of the few rows whose checking would settle the ``slices``."""
+        return rows_to_check(self.y, self.predictions, self.alternatives, self.answers)
 
     def added_columns(self) -> list[Added]:
         """Our columns, under names that the user's table does not have."""
@@ -99,7 +114,7 @@ class Screening(Verdicts):
         count, found = int(self.suspect.sum()), []
         if self.rejected is None:
             found.append(f"{defense} names no rows, and only scores them. Suspect are those {far}.")
-        elif (kept := int((self.far & ~self.suspect).sum())) > count:
+        elif (kept := int((self.far & ~self.suspect & ~self.spared).sum())) > count:
             found.append(
                 f"{defense} kept {kept:,} rows that lie {far}. They may be honest, or may have "
                 "got past it: compare them with their predictions."
@@ -108,6 +123,11 @@ class Screening(Verdicts):
             found.append(
                 f"{count - gross:,} of the suspect rows lie within {FAR:g} robust standard "
                 "deviations of the fit. They may well be honest: read their reasons."
+            )
+        if spared := int((self.spared & ~self.suspect).sum()):
+            found.append(
+                f"Rows that lie far from the fit, but are not suspect because a blank cell can "
+                f"explain it: {spared:,}. Their reasons name the cell."
             )
         judged = {at: answer for at, answer in self.answers.items() if answer is not None}
         rejected = np.zeros_like(self.far) if self.rejected is None else self.rejected

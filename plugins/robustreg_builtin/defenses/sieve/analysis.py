@@ -1,4 +1,4 @@
-"""Sieve's steps in order: strict fits, questions, the lenient fit, and the last questions."""
+"""Sieve's steps in order: strict fits, the majority fit, the cautious fit, and their weights."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -10,10 +10,16 @@ from robustreg_builtin.aliases import Array
 from robustreg_builtin.defenses.sieve import constants
 from robustreg_builtin.defenses.sieve.asking import Asker
 from robustreg_builtin.defenses.sieve.candidates import evidence, plausibility, search
-from robustreg_builtin.defenses.sieve.concentration import least_squares
-from robustreg_builtin.defenses.sieve.design import Design, Encoded
+from robustreg_builtin.defenses.sieve.concentration import Candidates, least_squares
+from robustreg_builtin.defenses.sieve.design import ROUNDING, Design, Encoded
+from robustreg_builtin.defenses.sieve.dispute import find_dispute
+from robustreg_builtin.defenses.sieve.flexible import FlexibleFit, RowScores
 from robustreg_builtin.defenses.sieve.hypotheses import Hypotheses
-from robustreg_builtin.defenses.sieve.lenient import Lenient
+from robustreg_builtin.defenses.sieve.majority import median_regression
+
+CAUTIOUS, MAJORITY = -2, -1  # the places of the two flexible fits, after the strict ones
+_MOST_LOG_ODDS = 4.0  # for the majority, so that two answers can always overturn it
+_LEAST_LOG_ODDS = -12.0
 
 
 class Judgement(NamedTuple):
@@ -33,65 +39,146 @@ class Analysis:
     Attributes
     ----------
     hypotheses : Hypotheses
-        On the searched rows. The last is the lenient one.
+        On the searched rows: the strict fits, then the cautious fit and the majority fit.
+    dispute : Dispute or None
+        Between the majority fit and the others.
     noise : float
         The standard deviation about a linear fit, in the design's units.
     """
 
-    def __init__(self, design: Design, asker: Asker, cutoff: float) -> None:
+    def __init__(self, design: Design, asker: Asker, cutoff: float, rate_stated: bool) -> None:
         self._design, rows = design, design.rows
         self._found = search(design)
         log_odds = evidence(design, self._found)
-        weights, support = plausibility(design, self._found, log_odds), softmax(log_odds)
-        self.noise = float(weights @ self._found.scale)
-        if asker.left or asker.answers.any():
-            # Only a person can show that rows which every fit rejects are genuine.
-            self._found += least_squares(design, np.ones(len(rows.y), dtype=bool))
-            weights, support = np.append(weights, constants.NEGLIGIBLE**2), np.append(support, 0)
-        strict = self._strict(rows, weights).given(asker.answers)
-        strict = asker.ask(strict, self.noise, spare=int(constants.OTHER_SIDE * asker.left))
+        self._strict_weights = plausibility(design, self._found, log_odds)
+        self.noise = float(self._strict_weights @ self._found.scale)
+        strict = self._strict(rows)
 
-        self._strict_weights, start = strict.weights, strict.inclusion > constants.OTHER_SIDE
-        self._lenient = Lenient(design, self._linear(rows), start, asker.answers, cutoff)
-        self._line = least_squares(design, self._lenient.kept)
-        self.noise = max(self.noise, float(self._line.scale[0]))
-        line, excess = self._line.predict(rows), self._lenient.excess
-        logs = strict.joined(0, line, excess).log_likelihood(asker.answers)
-        heard = logs[-1] - logsumexp(logs[:-1], b=strict.weights)
-        joint = strict.joined(expit(logit(self._lenient.weight()) + heard), line, excess)
-        self.hypotheses = asker.ask(joint, self.noise)
+        self._median = median_regression(design)
+        self._majority = FlexibleFit(
+            design,
+            self._median.line(rows.columns),
+            self._median.coef,
+            asker.answers,
+            cutoff,
+            False,
+        )
+        majority, self._majority_line = self._fitted(self._majority.searched)
+
+        # The first answers choose where the cautious fit starts.
+        late = int(constants.LATE_QUESTIONS * asker.left)
+        early = strict.joined(majority, constants.LEAST_WEIGHT).given(asker.answers, rows.y)
+        asker.ask(early, rows.y, self.noise, spare=late)
+        self._strict_weights = strict.given(asker.answers, rows.y).weights
+        start = self._strict_weights @ design.coefficients(
+            self._found.leading, self._found.trailing
+        )
+        self._cautious = FlexibleFit(design, self._start(rows), start, asker.answers, cutoff, True)
+        cautious, self._cautious_line = self._fitted(self._cautious.searched)
+        self.noise = max(self.noise, float(self._cautious_line.scale[0]))
+
+        flood = self._flood(replace(strict, weights=self._strict_weights), cautious, asker.answers)
+        self.dispute = find_dispute(design, flood, majority)
+        allowed = design.rate * len(rows.y) if rate_stated else None
+        prior = self.dispute.log_odds(allowed) if self.dispute else 0.0
+        log_odds_of_majority = np.clip(prior, _LEAST_LOG_ODDS, _MOST_LOG_ODDS)
+        log_odds_of_majority += _log_likelihood_ratio(majority, flood, asker.answers, rows.y)
+        joint = asker.ask(flood.joined(majority, expit(log_odds_of_majority)), rows.y, self.noise)
+        self.hypotheses = _without_negligible_side(joint)
+
         # Whether the data can decide is not for the priors to say.
-        support = replace(strict, weights=support).given(asker.answers).weights
-        self._rival = self.hypotheses.rival(support, self.noise, self._lenient.last.scores)
+        support = replace(strict, weights=softmax(log_odds)).given(asker.answers, rows.y)
+        answered = abs(_log_likelihood_ratio(majority, flood, asker.answers, rows.y))
+        scores, chosen = self._cautious.searched.scores, joint.weights @ joint.fitted
+        rivals = self._disputed(flood, answered), support.rival(self.noise, scores, chosen)
+        self._rival = max(filter(None, rivals), key=lambda rival: rival[1], default=None)
 
     def searched(self) -> Judgement:
-        scores = self._lenient.first.scores, self._lenient.last.scores
+        scores = self._cautious.searched.scores, self._majority.searched.scores
         return self._judgement(self.hypotheses, self._design.rows, *scores)
 
     def other(self, rows: Encoded) -> Judgement:
         """For rows that were not searched."""
-        first, last, excess = self._lenient.judge(rows, self._linear(rows))
-        joint = self._strict(rows, self._strict_weights).joined(0, self._line.predict(rows), excess)
-        return self._judgement(replace(joint, weights=self.hypotheses.weights), rows, first, last)
+        cautious = self._cautious.other(rows, self._start(rows))
+        majority = self._majority.other(rows, self._median.line(rows.columns))
+        joint = self._strict(rows).joined(_hypothesis(rows, cautious, self._cautious_line), 0)
+        joint = joint.joined(_hypothesis(rows, majority, self._majority_line), 0)
+        joint = replace(joint, weights=self.hypotheses.weights)
+        return self._judgement(joint, rows, cautious.scores, majority.scores)
 
-    def _linear(self, rows: Encoded) -> Array:
+    def _start(self, rows: Encoded) -> Array:
         return self._strict_weights @ self._found.predict(rows)
 
-    def _strict(self, rows: Encoded, weights: Array) -> Hypotheses:
+    def _strict(self, rows: Encoded) -> Hypotheses:
         fitted = self._found.predict(rows)
-        return Hypotheses(weights, fitted, np.abs(rows.y - fitted) / self._found.limit[:, None])
+        excess = np.abs(rows.y - fitted) / self._found.limit[:, None]
+        responses = np.where(excess <= 1 + ROUNDING, rows.y, fitted)
+        return Hypotheses(self._strict_weights, fitted, excess, responses)
 
-    def _judgement(self, joint: Hypotheses, rows: Encoded, first: Array, last: Array) -> Judgement:
-        rival, gap = self._rival or (-1, np.inf)
-        responses = rows.y + joint.corrections(rows.y)
-        bounded, inclusion = self._design.bounded(responses), joint.inclusion
+    def _fitted(self, judged: RowScores) -> tuple[Hypotheses, Candidates]:
+        """A flexible fit as a hypothesis, and the line through the rows that it keeps."""
+        rows = self._design.rows
+        line = least_squares(self._design, judged.responses, judged.weights)
+        return _hypothesis(rows, judged, line), line
+
+    def _flood(self, strict: Hypotheses, cautious: Hypotheses, answers: Array) -> Hypotheses:
+        """The account in which there may be a flood: the strict fits and the cautious fit.
+
+        The cautious fit takes over where it found few outliers, but not from a strict fit that
+        keeps rows which it rejects.
+        """
+        outliers = self._cautious.outlier_share / constants.ATTACK_OUTLIER_SHARE
+        log_odds = logit(1 / (1 + outliers**constants.SWITCH_POWER + ROUNDING))
+        log_odds += _log_likelihood_ratio(cautious, strict, answers, self._design.rows.y)
+        contradicted = np.mean(strict.kept & ~cautious.kept, axis=1) / constants.CONTRADICTED_SHARE
+        return strict.joined(cautious, expit(log_odds) / (1 + contradicted**constants.SWITCH_POWER))
+
+    def _disputed(self, flood: Hypotheses, log_likelihood_ratio: float) -> tuple[int, float] | None:
+        """The side that lost the dispute and half of the gap, unless it is small or over."""
+        dispute = self.dispute
+        if dispute is None or dispute.gap < self.noise or log_likelihood_ratio > _MOST_LOG_ODDS:
+            return None
+        if self.hypotheses.weights[MAJORITY] > 0.5:
+            is_open = dispute.contradiction > 0.5
+            return (int(np.argmax(flood.weights)), dispute.gap / 2) if is_open else None
+        is_open = dispute.category is not None or dispute.made_up < _MOST_LOG_ODDS
+        return (MAJORITY, dispute.gap / 2) if is_open and dispute.support > 2 else None
+
+    def _judgement(
+        self, joint: Hypotheses, rows: Encoded, cautious: Array, majority: Array
+    ) -> Judgement:
+        rival, gap = self._rival or (MAJORITY, np.inf)
+        corrections, inclusion = joint.weights @ (joint.responses - rows.y), joint.inclusion
+        bounded = self._design.bounded(rows.y + corrections)
         # A prediction far outside the response's range must not stand in for a response.
-        is_wild = (inclusion < 0.5) & (np.abs(bounded - responses) > constants.USUAL * self.noise)
+        is_wild = np.abs(bounded - rows.y - corrections) > constants.RESIDUAL_CAP * self.noise
         return Judgement(
-            np.where(is_wild, 0, inclusion),
-            np.where(joint.kept.all(axis=0), 0, bounded - rows.y),
+            np.where(is_wild & (inclusion < 0.5), 0, inclusion),
+            np.where(corrections, bounded - rows.y, 0),
             joint.weights @ joint.fitted,
-            first + joint.weights[-1] * (last - first),
+            cautious + joint.weights[MAJORITY] * (majority - cautious),
             np.abs(joint.deviations[rival]) > gap,
             joint.kept[rival],
         )
+
+
+def _hypothesis(rows: Encoded, judged: RowScores, line: Candidates) -> Hypotheses:
+    fitted, excess = line.predict(rows), judged.excess[None]
+    responses = judged.responses + (1 - judged.weights) * (fitted - judged.responses)
+    return Hypotheses(np.ones(1), fitted, excess, responses)
+
+
+def _log_likelihood_ratio(one: Hypotheses, others: Hypotheses, answers: Array, y: Array) -> float:
+    """How much better ``one`` explains the answers than the ``others`` do together."""
+    if not answers.any():
+        return 0.0
+    logs = others.joined(one, 0).log_likelihood(answers, y)
+    return float(logs[-1] - logsumexp(logs[:-1], b=others.weights))
+
+
+def _without_negligible_side(joint: Hypotheses) -> Hypotheses:
+    """Even a small weight on the wrong side of a large dispute would spoil the fit."""
+    least, weights = constants.LEAST_WEIGHT, joint.weights
+    share = np.clip((weights[MAJORITY] - least) / (1 - 2 * least), 0, 1)
+    others = weights[:MAJORITY] / max(weights[:MAJORITY].sum(), ROUNDING)
+    return replace(joint, weights=np.append((1 - share) * others, share))

@@ -3,13 +3,13 @@
 import numpy as np
 
 from robustreg import Questions
-from robustreg_builtin.aliases import Indices
+from robustreg_builtin.aliases import Array, Indices, Mask
 from robustreg_builtin.defenses.sieve import constants
 from robustreg_builtin.defenses.sieve.hypotheses import Hypotheses
 
 
 class Asker:
-    """Asks about the searched rows, which stand at ``positions`` in the task (-1 if trusted).
+    """Asks about the searched rows, which stand at ``positions`` in the task.
 
     Attributes
     ----------
@@ -17,18 +17,18 @@ class Asker:
         1 for a genuine row, -1 for a false one, and 0 where nothing is known.
     """
 
-    def __init__(self, questions: Questions | None, positions: Indices) -> None:
+    def __init__(self, questions: Questions | None, positions: Indices, is_trusted: Mask) -> None:
         self._questions, self._positions = questions, positions
-        self._open, self.answers = positions >= 0, (positions < 0).astype(np.float64)
-        for position, answer in questions.answers.items() if questions else ():
-            self._open[positions == position] = False
-            self.answers[positions == position] = _sign(answer)
+        self._open, self.answers = ~is_trusted, is_trusted.astype(np.float64)
+        earlier = questions.answers if questions else {}
+        for row in np.flatnonzero(np.isin(positions, list(earlier))):
+            self._open[row], self.answers[row] = False, _sign(earlier[positions[row]])
 
     @property
     def left(self) -> int:
         return self._questions.left if self._questions else 0
 
-    def ask(self, current: Hypotheses, noise: float, spare: int = 0) -> Hypotheses:
+    def ask(self, current: Hypotheses, y: Array, noise: float, spare: int = 0) -> Hypotheses:
         """Ask what most narrows the fit, until no answer would move it or ``spare`` are left."""
         if self.left <= spare:
             return current
@@ -40,10 +40,10 @@ class Asker:
             # The variance of the fit that an answer is expected to remove.
             gains = np.sum(covariances * (products @ covariances), axis=0) / (genuine - genuine**2)
             row = int(np.argmax(np.where(self._open, gains, -1)))
-            if gains[row] < constants.NEGLIGIBLE**3:
+            if gains[row] < constants.LEAST_GAIN:
                 break
             if answer := self._ask(row):
-                current = current.given(answer * (np.arange(len(gains)) == row))
+                current = current.given(answer * (np.arange(len(gains)) == row), y)
             else:
                 # Answers may come later, from a sheet: let other disputes have their turn.
                 shared = products @ covariances[:, row]

@@ -11,9 +11,15 @@ from scipy.special import softmax
 from robustreg_builtin.aliases import Array, Mask
 from robustreg_builtin.defenses.sieve import constants
 from robustreg_builtin.defenses.sieve.concentration import Candidates, concentrate
-from robustreg_builtin.defenses.sieve.design import EXACT_COMPONENTS, ROUNDING, Design
+from robustreg_builtin.defenses.sieve.design import (
+    EXACT_COMPONENTS,
+    MAJORITY_SHARE,
+    ROUNDING,
+    Design,
+)
 
 _DIRECTIONS = 2  # of each kind; each costs a start or two, and a third adds little
+_MOST_OVERSHOOT = 2.5  # in log odds, so that one far-out honest row cannot rule a fit out
 
 
 def search(design: Design) -> Candidates:
@@ -35,12 +41,12 @@ def evidence(design: Design, found: Candidates) -> Array:
     fitted = found.predict(design.rows)
     spread = fitted.std(axis=0)
     weights = design.weights * (spread <= np.median(spread) + ROUNDING)
-    most = constants.USUAL * np.median(found.scale)
+    most = constants.RESIDUAL_CAP * np.median(found.scale)
     errors = (
         np.clip(np.abs(design.rows.y - fitted), design.rounding_noise, most) ** 2 @ weights
         + ROUNDING
     )
-    return -constants.SHARPNESS * np.log(errors) - overshoot(design, fitted)
+    return -constants.ERROR_POWER * np.log(errors) - overshoot(design, fitted)
 
 
 def plausibility(design: Design, found: Candidates, logs: Array) -> Array:
@@ -62,21 +68,21 @@ def category_prior(design: Design, found: Candidates) -> Array:
 def closeness(design: Design, found: Candidates, odds: Array) -> Array:
     """Falls with a fit's distance from the weighted medoid, so that no one fit can pull far."""
     distances = squareform(pdist(found.predict(design.rows) * np.sqrt(design.weights)))
-    reach = constants.FAR * np.median(found.scale) * np.sqrt(design.weights.sum())
+    reach = constants.MEDOID_RADIUS * np.median(found.scale) * np.sqrt(design.weights.sum())
     return 1 / np.hypot(1, distances[np.argmin(distances @ odds)] / reach)
 
 
 def overshoot(design: Design, fitted: Array) -> Array:
     """How far each fit predicts outside the response's range, where nothing has checked it."""
     beyond = np.sqrt(np.mean((fitted - design.bounded(fitted)) ** 2, axis=1))
-    return np.minimum(beyond, constants.USUAL)
+    return np.minimum(beyond, _MOST_OVERSHOOT)
 
 
 def first_starts(design: Design, whitened: Array) -> Mask:
     """All rows; and all but the extremes of y, of x, or of where large residuals gather."""
     rows, y = design.rows, design.rows.y
     squares = (y - y.mean() - whitened @ (y @ whitened)) ** 2
-    squares = np.minimum(squares, constants.USUAL**2 * squares.mean())
+    squares = np.minimum(squares, constants.RESIDUAL_CAP**2 * squares.mean())
     gathered = np.linalg.eigh((whitened.T * squares) @ whitened)[1].T[-_DIRECTIONS:] @ whitened.T
     regions = [np.abs(y), y, -y, *_from_median(gathered)]
     regions += [np.vecdot(rows.columns, rows.columns), np.vecdot(whitened, whitened)]
@@ -103,12 +109,12 @@ def undisputed_starts(design: Design, whitened: Array, found: Candidates) -> Mas
     differences = np.linalg.svd((fitted - fitted.mean(axis=0)) @ whitened, full_matrices=False)[2]
     regions = [fitted.std(axis=0), *_from_median(differences[:_DIRECTIONS] @ whitened.T)]
     regions.append(whitened @ ((1 - kept) @ whitened))
-    return _outside(design, np.array(regions)) & (kept > 2 * constants.NEGLIGIBLE)
+    return _outside(design, np.array(regions)) & (kept > constants.RARELY_KEPT)
 
 
 def _outside(design: Design, regions: Array) -> Mask:
     """All rows but those with the highest values. Ties stay together, so a category goes whole."""
-    share = max(1 - constants.LEFT_OUT * design.rate, constants.CORE_SHARES[0])
+    share = max(1 - constants.LEFT_OUT * design.rate, MAJORITY_SHARE)
     cut = np.quantile(regions, share, axis=-1, keepdims=True, method="higher")
     below = regions < cut - ROUNDING
     return np.where(below.mean(axis=-1, keepdims=True) > share / 2, below, regions < cut + ROUNDING)

@@ -46,7 +46,7 @@ def concentrate(design: Design, starts: Mask) -> Candidates:
     trailing = np.zeros((count, rows.trailing.shape[1]))
     for share in (*constants.CORE_SHARES, *[None] * _REWEIGHTINGS):
         weights = kept * design.weights * (rows.central if share else 1)
-        leading, trailing, residuals = _ridge(design, weights, noise_ratio, trailing)
+        leading, trailing, residuals = _ridge(design, rows.y, weights, noise_ratio, trailing)
         scale, sizes = design.scale(residuals), np.abs(residuals)
         limit = quantile(sizes, min(share or 1, design.least_kept), design.weights) + ROUNDING
         if not share:
@@ -60,18 +60,18 @@ def concentrate(design: Design, starts: Mask) -> Candidates:
     return found
 
 
-def least_squares(design: Design, kept: Mask) -> Candidates:
-    """The fit to these rows, as a candidate that rejects none."""
+def least_squares(design: Design, y: Array, weights: Array) -> Candidates:
+    """The weighted fit to the responses ``y``, as a candidate that rejects none."""
     scale, trailing = np.ones(1), np.zeros((1, design.rows.trailing.shape[1]))
-    weights = kept[None].astype(np.float64)
+    weights = weights[None] + ROUNDING
     for _ in constants.CORE_SHARES:  # as many steps as the others take, for the penalty to settle
-        leading, trailing, residuals = _ridge(design, weights, scale**2, trailing)
+        leading, trailing, residuals = _ridge(design, y, weights, scale**2, trailing)
         scale = design.scale(residuals)
     return Candidates(leading, trailing, scale, np.full(1, np.inf))
 
 
 def _ridge(
-    design: Design, weights: Array, noise_ratio: Array, trailing: Array
+    design: Design, y: Array, weights: Array, noise_ratio: Array, trailing: Array
 ) -> tuple[Array, Array, Array]:
     """A ridge fit for each row of ``weights``: exact in the leading components, a step in the rest.
 
@@ -81,7 +81,7 @@ def _ridge(
     weighted = np.ascontiguousarray(rows.leading.T) * weights[:, None, :]
     grams, slopes = weighted @ rows.leading, np.arange(rows.leading.shape[1] - 1)
     grams[:, slopes, slopes] += penalty + ROUNDING * grams[:, slopes, slopes]
-    target = rows.y - trailing @ rows.trailing.T
+    target = y - trailing @ rows.trailing.T
     leading: Any = np.linalg.solve(grams, weighted @ target[..., None])[..., 0]
     residuals = target - leading @ rows.leading.T
     gradient = (weights * residuals) @ rows.trailing - penalty * trailing

@@ -1,28 +1,126 @@
-"""The ten constants that were chosen on data. docs/sieve.md says how."""
+"""Every constant of sieve that was chosen by trying values on data. Each has one meaning.
+
+Limits on time, and numbers that follow from the mathematics, stand beside the code that uses them.
+docs/sieve.md says which tables these were chosen on.
+"""
+
+# Units and row weights
+
+# Columns are clipped at this many standard deviations before distances between rows are taken.
+COLUMN_CLIP = 2.5
+# The noise is measured by this quantile of the absolute residuals.
+NOISE_QUANTILE = 0.6
+# Rows are near copies within this share of the typical squared distance between rows.
+COPY_RADIUS = 0.1
+# A row loses weight if it has more near copies than this share of the rows has.
+USUAL_DENSITY_QUANTILE = 0.7
+
+# Wrong cells
+
+# A cell may be wrong if it lies this many times as far from its column's median as all others do.
+WRONG_CELL_GAP = 3.0
+# In a heavy tail the gap must be this many times the tail index. An honest gap is so wide in e⁻⁵,
+# or 0.7%, of the columns.
+HEAVY_TAIL_GAP = 5.0
+# The rest of the row predicts an ordinary cell if it stays within this share of the others' range.
+ORDINARY_CELL = 0.75
+
+# Strict linear fits
 
 # Concentration keeps these shares of the weight in turn. Starting wider lets the edge of the poison
-# in, and the edge then makes the rest fit. The last two also set the quantiles that measure noise
-# and crowding.
+# in, and the edge then makes the rest fit.
 CORE_SHARES = (0.5, 0.5, 0.6, 0.7)
 # A start leaves out this many times the rate: the poison, and the honest rows that it outnumbers.
 LEFT_OUT = 2.2
+# The last starts leave out the rows that at most this share of the earlier fits keeps.
+RARELY_KEPT = 0.1
 # A fit rejects at most this many times the rate. Honest outliers may outscore poison, so it is
 # more than 1.
 MOST_REJECTED = 1.5
 # A strict fit keeps rows within this many standard deviations. Poison just inside the cut adds
 # about STRICT_CUT²/16 to the relative MSE, and a lower cut loses too many honest rows.
 STRICT_CUT = 2.0
-# The usual range of a value, in standard deviations: robust statistics' customary 2.5.
-USUAL = 2.5
-FAR = 2 * USUAL
-# Rows are near copies within this share of the typical squared distance between rows.
-COPY_RADIUS = 0.1
-# Odds fall with this power of the evidence against a fit. The likelihood would give half the number
-# of rows, but real tables are not linear enough to deserve that trust.
-SHARPNESS = 7.0
-# With this share of the rows outside the usual range, an attack is as likely as heavy tails.
-CROWD = 0.16
-# The smaller side of a dispute is heard from this share: of the weight, the rows or the questions.
-OTHER_SIDE = 0.3
-# The customary 5%: the chance of a wrong answer, and the least weight or share that matters.
-NEGLIGIBLE = 0.05
+# When fits are compared, no residual counts as more than this many standard deviations.
+RESIDUAL_CAP = 2.5
+# A fit's odds fall with this power of its error. The likelihood would give half the number of rows,
+# but real tables are not linear enough to deserve that trust.
+ERROR_POWER = 7.0
+# A fit loses weight once it lies this many standard deviations from the fits' weighted medoid.
+MEDOID_RADIUS = 5.0
+
+# Flexible fits
+
+# Honest curves are followed after this many rounds, and each further round lets poison creep in.
+ROUNDS = 4
+# The majority fit begins with this many rounds of median regression, in which no row is rejected.
+# They find the curves inside a category that its linear start cannot.
+MAJORITY_ROUNDS = 2
+# The rounds are doubled if the first has less than this share of the linear fit's noise.
+TIGHT_FIT = 0.63
+# A row has half of its weight in the fit of the mean at this share of the cutoff.
+HALF_WEIGHT = 0.6
+# The same for the fit of the noise level. It is wider, so that a noisy category can grow into view.
+HALF_WEIGHT_FOR_NOISE = 0.7
+# The ridge penalty of the fit of the noise level, for each row.
+NOISE_PENALTY = 0.02
+# A row's noise is at least this multiple of the typical noise.
+LEAST_NOISE = 0.3
+# And at most this one. Without a limit, any row far enough out would pass for a noisy one.
+MOST_NOISE, MOST_CAUTIOUS_NOISE = 30.0, 3.0
+# The cutoff is raised until this share of the rows is expected to be honest and beyond it, on each
+# side of the fit.
+HONEST_TAIL_SHARE = 0.005
+# However heavy the tail, doubling a residual leaves at most this share of the rows.
+SLOWEST_TAIL_DECAY = 0.6
+# A row has its full influence on the model up to this share of the cutoff.
+FULL_INFLUENCE = 0.7
+
+# The cautious fit against the strict fits
+
+# A row counts as an outlier of the cautious fit's first round beyond this score.
+OUTLIER_SCORE = 2.5
+# With this share of outliers, an attack is as likely as heavy tails.
+ATTACK_OUTLIER_SHARE = 0.16
+# A strict fit keeps its weight if the cautious fit rejects more than this share of rows against it.
+CONTRADICTED_SHARE = 0.05
+# How abruptly the last two rules pass from one verdict to the other.
+SWITCH_POWER = 7.0
+# Outliers of a line do not count if the flexible fit has less than this share of the line's noise.
+EXACT_FIT = 0.2
+
+# The majority fit against the others
+
+# A row that is moved this many standard deviations from its fit counts as one whole bad row.
+BAD_ROW_RESIDUAL = 4.0
+# The odds for a group grow with this power of its rows over the rows that contradict it.
+COUNT_POWER = 2.0
+# The odds for a group with as many rows as contradict it. Few bad rows are the usual case.
+EVEN_COUNT_ODDS = 3.0
+# Each side of a dispute starts with this many rows, so that no count is 0.
+PRIOR_ROWS = 0.5
+# With a stated rate, a group is as likely forged as not when this many rows contradict it.
+TOLERATED_ROWS = 1.0
+# The signs of a made-up group: the ratio to ordinary rows at which each is half seen, and what it
+# then takes from the log odds.
+COPIES_RATIO, COPIES_LOG_ODDS = 0.4, 5.0
+NOISELESS_RATIO, NOISELESS_LOG_ODDS = 0.15, 4.0
+FAR_OUT_RATIO, FAR_OUT_LOG_ODDS = 0.2, 4.0
+# A group of this many rows shows each sign at half its strength, as a few rows can agree by chance.
+FEWEST_FOR_SIGNS = 4.0
+# An effect of this many standard deviations of the response doubles the rows that contradict it.
+HUGE_EFFECT = 20.0
+
+# Questions and doubt
+
+# The chance that a person's answer is wrong.
+WRONG_ANSWER = 0.05
+# This share of the questions is kept for after the cautious fit is made.
+LATE_QUESTIONS = 0.3
+# No question is asked that would remove less of the fit's variance, over that of the noise.
+LEAST_GAIN = 1.25e-4
+# A row with less weight than this is left out, and an account with less is dropped.
+LEAST_WEIGHT = 0.05
+# The strict fits dispute a slice if they differ by more than the noise on this share of the rows,
+DISPUTED_SHARE = 0.05
+# and if no curve explains this share of those rows.
+UNEXPLAINED_SHARE = 0.3

@@ -11,7 +11,11 @@ from robustreg_builtin.robust import robust_scale
 
 EXACT_COMPONENTS = 32  # bounds the time: the other components are fitted by cheaper steps
 FEWEST_ROWS = 8  # with fewer, half of the rows fit any line
+MAJORITY_SHARE = 0.5  # no fit keeps less: the rows that it rejected would be the majority
 ROUNDING = 1e-9
+_LABELLED_SHARE = 0.7  # of the responses, that two values hold in labels with 30% of poison
+_RAREST_LABEL = 0.05  # a rarer second value is no label, but an ordinary number that repeats
+_COMMON_ROWS = 5  # a column that varies in fewer rows cannot show a noise level of its own
 _LARGEST = 1e6  # standard deviations; larger values are no more wrong, and would cost digits
 _LEAST_SCALE = 1e-3  # of the response's; on exact data, smaller residuals are harmless
 
@@ -45,6 +49,8 @@ class Design:
     rows : Encoded
     weights : ndarray
         Below 1 for rows with unusually many near copies, so that repeating a row buys little.
+    two_valued, common : ndarray of bool
+        The columns that hold at most two values, and those that vary in more than a few rows.
     least_kept : float
         The share of the weight that every fit keeps.
     precision : float
@@ -53,14 +59,16 @@ class Design:
 
     def __init__(self, X: Array, y: Array, rate: float, spans: Array) -> None:
         self.rate = rate
-        self.least_kept = max(1 - constants.MOST_REJECTED * rate, constants.CORE_SHARES[0])
-        self._x_centre, self._x_scale = _column_units(X, spans)
+        self.least_kept = max(1 - constants.MOST_REJECTED * rate, MAJORITY_SHARE)
+        self.x_centre, self._x_scale = _column_units(X, spans)
         self.y_centre, self._tie_weights = float(np.median(y)), _tie_weights(y)
         deviations = y - self.y_centre
         self.y_scale = float(self._scale(deviations, self._tie_weights)) or robust_scale(deviations)
         self.rounding_noise = _rounding_noise(y) / self.y_scale
 
-        clipped = np.clip((X - self._x_centre) / self._x_scale, -constants.USUAL, constants.USUAL)
+        clipped = np.clip(
+            (X - self.x_centre) / self._x_scale, -constants.COLUMN_CLIP, constants.COLUMN_CLIP
+        )
         self._clipped_mean = clipped.mean(axis=0)
         clipped -= self._clipped_mean
         sums, axes = np.linalg.eigh(clipped.T @ clipped)
@@ -68,11 +76,16 @@ class Design:
         self.precision = float(self.sums_of_squares.sum()) / len(y) or 1.0
         self._usual_norm = max(float(np.median(np.vecdot(clipped, clipped))), 1.0)
         self.rows = self.encode(X, y)
+        steps = np.diff(np.sort(self.rows.columns, axis=0), axis=0)
+        self.two_valued = np.count_nonzero(steps, axis=0) <= 1
+        self.common = np.count_nonzero(self.rows.columns, axis=0) >= _COMMON_ROWS
         self.weights = _copy_weights(clipped, self._usual_norm)
 
     def encode(self, X: Array, y: Array) -> Encoded:
-        columns = np.clip((X - self._x_centre) / self._x_scale, -_LARGEST, _LARGEST)
-        clipped = np.clip(columns, -constants.USUAL, constants.USUAL) - self._clipped_mean
+        columns = np.clip((X - self.x_centre) / self._x_scale, -_LARGEST, _LARGEST)
+        clipped = (
+            np.clip(columns, -constants.COLUMN_CLIP, constants.COLUMN_CLIP) - self._clipped_mean
+        )
         return Encoded(
             columns,
             np.clip((y - self.y_centre) / self.y_scale, -_LARGEST, _LARGEST),
@@ -95,16 +108,19 @@ class Design:
         return np.maximum(scale, max(self.rounding_noise, _LEAST_SCALE))
 
     def _scale(self, deviations: Array, weights: Array) -> Array:
-        share = min(self.least_kept, constants.CORE_SHARES[-2])
+        share = min(self.least_kept, constants.NOISE_QUANTILE)
         return quantile(np.abs(deviations), share, weights) / ndtri((1 + share) / 2)
 
 
 def quantile(values: Array, share: float, weights: Array) -> Array:
     """The weighted quantile along the last axis. numpy's takes many times as long on a stack."""
-    order = np.argsort(values)
-    totals = np.cumsum(weights[order], axis=-1)
-    place = np.argmax(totals >= (share - ROUNDING) * totals[..., -1:], axis=-1, keepdims=True)
-    return np.take_along_axis(values, np.take_along_axis(order, place, -1), -1)[..., 0]
+    order = values.argsort()
+    totals = weights.take(order).cumsum(axis=-1)
+    if values.ndim == 1:
+        return values[order[totals.searchsorted((share - ROUNDING) * totals[-1])]]
+    places = (totals >= (share - ROUNDING) * totals[:, -1:]).argmax(axis=1)
+    stack = np.arange(len(values))
+    return values[stack, order[stack, places]]
 
 
 def _column_units(X: Array, spans: Array) -> tuple[Array, Array]:
@@ -129,8 +145,8 @@ def _rounding_noise(y: Array) -> float:
     """Where two values are most of the response, as with labels: the noise of rounding to them."""
     values, counts = np.unique(y, return_counts=True)
     commonest = np.argsort(counts, kind="stable")[-2:]
-    is_coarse = 2 * counts[commonest].sum() > len(y)
-    is_coarse &= counts[commonest[0]] > constants.NEGLIGIBLE * len(y) or len(values) == 2
+    is_coarse = counts[commonest].sum() > _LABELLED_SHARE * len(y)
+    is_coarse &= counts[commonest[0]] > _RAREST_LABEL * len(y) or len(values) == 2
     return float(np.ptp(values[commonest]) / np.sqrt(12)) if is_coarse else 0.0
 
 
@@ -141,4 +157,4 @@ def _copy_weights(centred: Array, usual_norm: float) -> Array:
     nearness -= halves
     nearness -= halves[:, None] - constants.COPY_RADIUS * usual_norm
     density = np.maximum(nearness, 0, out=nearness).sum(axis=1)
-    return np.minimum(np.quantile(density, constants.CORE_SHARES[-1]) / density, 1)
+    return np.minimum(np.quantile(density, constants.USUAL_DENSITY_QUANTILE) / density, 1)

@@ -8,14 +8,28 @@ from robustreg_builtin.aliases import Array, Mask
 from robustreg_builtin.defenses.sieve import constants
 from robustreg_builtin.defenses.sieve.design import ROUNDING
 
+_SINGLE_ANSWERS = 20  # about as many as a person gives; more genuine rows are a validation set
+
 
 @dataclass(frozen=True, eq=False)
 class Hypotheses:
-    """One entry a hypothesis: its weight, its linear fit, and each row's residual over its cut."""
+    """One entry a hypothesis, in each field. Least squares on its ``responses`` gives its fit.
+
+    Attributes
+    ----------
+    weights : ndarray
+    fitted : ndarray
+        Its linear fit.
+    excess : ndarray
+        Each row's residual over the largest that it keeps.
+    responses : ndarray
+        Each row's response or, where it rejects the row, its own prediction.
+    """
 
     weights: Array
     fitted: Array
     excess: Array
+    responses: Array
 
     @property
     def kept(self) -> Mask:
@@ -31,50 +45,55 @@ class Hypotheses:
         """Each fit, less the weighted mean of all."""
         return self.fitted - self.weights @ self.fitted
 
-    def joined(self, weight: float, fitted: Array, excess: Array) -> "Hypotheses":
-        """With one more hypothesis, which takes ``weight`` from those it does not contradict."""
-        contradicted = np.mean(self.kept & (excess > 1 + ROUNDING), axis=1) / constants.NEGLIGIBLE
-        taken = self.weights * weight / (1 + contradicted**constants.SHARPNESS)
+    def joined(self, other: "Hypotheses", shares: Array | float) -> "Hypotheses":
+        """With the one hypothesis of ``other``, which takes these shares of the present weights."""
+        taken = self.weights * shares
         return Hypotheses(
             np.append(self.weights - taken, taken.sum()),
-            np.vstack([self.fitted, fitted]),
-            np.vstack([self.excess, excess]),
+            np.vstack([self.fitted, other.fitted]),
+            np.vstack([self.excess, other.excess]),
+            np.vstack([self.responses, other.responses]),
         )
 
-    def corrections(self, y: Array) -> Array:
-        """Least squares on ``y`` plus these gives the weighted mean of the hypotheses' fits.
-
-        Each hypothesis puts its own prediction in place of the responses that it rejects.
-        """
-        return self.weights @ np.where(self.kept, 0, self.fitted - y)
-
-    def chances(self) -> Array:
+    def chances(self, rows: Mask | slice = slice(None)) -> Array:
         """The chance of hearing that a row is genuine: high inside the cut, and low beyond it."""
-        return constants.NEGLIGIBLE + (1 - 2 * constants.NEGLIGIBLE) / (1 + self.excess**2)
+        wrong = constants.WRONG_ANSWER
+        return wrong + (1 - 2 * wrong) / (1 + self.excess[:, rows] ** 2)
 
-    def log_likelihood(self, answers: Array) -> Array:
-        """Of ``answers``: 1 for a genuine row, -1 for a false one, and 0 for no answer."""
-        chances = replace(self, excess=self.excess[:, answers != 0]).chances()
-        return np.log(np.where(answers[answers != 0] > 0, chances, 1 - chances)).sum(axis=1)
+    def log_likelihood(self, answers: Array, y: Array) -> Array:
+        """Of ``answers``: 1 for a genuine row, -1 for a false one, and 0 for no answer.
 
-    def given(self, answers: Array) -> "Hypotheses":
+        Hundreds of genuine rows, taken one by one, would only elect the hypothesis that rejects
+        least. So the more there are, the more they count by each fit's error on them.
+        """
+        genuine, count = answers > 0, np.count_nonzero(answers > 0)
+        logs = np.log(1 - self.chances(answers < 0)).sum(axis=1)
+        singly = np.log(self.chances(genuine)).sum(axis=1)
+        if count <= _SINGLE_ANSWERS:
+            return logs + singly
+        errors = np.mean((y[genuine] - self.fitted[:, genuine]) ** 2, axis=1) + ROUNDING
+        together = -(count - _SINGLE_ANSWERS) / 2 * np.log(errors)
+        return logs + singly * (_SINGLE_ANSWERS / count) ** 2 + together
+
+    def given(self, answers: Array, y: Array) -> "Hypotheses":
         """The weights after these answers, by Bayes' rule."""
-        logs = np.log(np.maximum(self.weights, np.finfo(float).tiny)) + self.log_likelihood(answers)
+        if not answers.any():
+            return self
+        prior = np.log(np.maximum(self.weights, np.finfo(float).tiny))
+        logs = prior + self.log_likelihood(answers, y)
         odds = np.exp(logs - logs.max())
         return replace(self, weights=odds / odds.sum())
 
-    def rival(self, weights: Array, noise: float, scores: Array) -> tuple[int, float] | None:
-        """Where the data cannot decide: the other side's fit, and half of how far it departs.
+    def rival(self, noise: float, scores: Array, chosen: Array) -> tuple[int, float] | None:
+        """Where these fits dispute a slice: the one most unlike ``chosen``, and half of the gap.
 
-        There the strict fits differ, under these ``weights``, and not because of a curve: the
-        lenient fit's ``scores`` are high too.
+        There the fits differ, and not because of a curve: a flexible fit's ``scores`` are high too.
         """
-        strict = self.fitted[:-1] - weights @ self.fitted[:-1]
-        rows = weights @ strict**2 > noise**2
-        if rows.mean() < constants.NEGLIGIBLE:
+        rows = self.weights @ self.deviations**2 > noise**2
+        if rows.mean() < constants.DISPUTED_SHARE:
             return None
-        if np.mean(scores[rows] > constants.STRICT_CUT) < constants.OTHER_SIDE:
+        if np.mean(scores[rows] > constants.STRICT_CUT) < constants.UNEXPLAINED_SHARE:
             return None
-        squares = self.deviations[:-1, rows] ** 2
-        index = int(np.argmax(weights * squares.sum(axis=1)))
+        squares = (self.fitted - chosen)[:, rows] ** 2
+        index = int(np.argmax(self.weights * squares.sum(axis=1)))
         return index, float(np.sqrt(np.median(squares[index]))) / 2

@@ -5,23 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from robustreg import DefenseTask
-from robustreg_builtin.aliases import Array, Indices, Mask
+from robustreg_builtin.aliases import Array, Mask
 from robustreg_builtin.defenses.sieve import constants
-from robustreg_builtin.defenses.sieve.analysis import Analysis, Judgement
+from robustreg_builtin.defenses.sieve.analysis import CAUTIOUS, MAJORITY, Analysis, Judgement
 from robustreg_builtin.defenses.sieve.asking import Asker
-from robustreg_builtin.defenses.sieve.categories import Category, odd_category
-from robustreg_builtin.defenses.sieve.design import FEWEST_ROWS, Design
-from robustreg_builtin.rows import blocks, content_order
-
-_SEARCHED_ROWS = 3000  # bounds the time: more rows would hardly move the hypotheses
+from robustreg_builtin.defenses.sieve.design import Design
+from robustreg_builtin.defenses.sieve.sample import Sample
+from robustreg_builtin.rows import blocks
 
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
     """A ``Judgement`` of every row, in the task's order and units.
 
-    The model is fitted to the ``responses`` of the ``used`` rows. ``odd`` marks the rows of a
-    category that was judged by a line of its own.
+    The model is fitted to the ``responses`` of the ``used`` rows. ``category`` marks the rows of a
+    category that is believed though a flood would also explain it.
     """
 
     kept: Mask
@@ -31,56 +29,49 @@ class Verdict:
     scores: Array
     undecided: Mask
     rival_keeps: Mask
-    odd: Mask
+    category: Mask
     noise: float
-    lenient_weight: float
+    info: dict[str, float]
 
 
-def searched_rows(task: DefenseTask) -> Indices:
-    """Rows spread evenly over the response, and those asked about, in an order of their content."""
-    order = content_order(task.X, task.y)
-    if task.sample_weight is not None:
-        order = order[task.sample_weight[order] > 0]
-    chosen = np.isin(order, list(task.questions.answers) if task.questions else [])
-    chosen[_evenly(len(order))] = True
-    return order[chosen]
-
-
-def judge(task: DefenseTask, positions: Indices, cutoff: float, at_random: bool) -> Verdict:
-    """Where an odd category turns up, the other rows are analysed again without it."""
-    design, analysis = _analysed(task, positions, cutoff, at_random)
-    searched, odd = analysis.searched(), np.zeros(len(task.y), dtype=bool)
-    category = odd_category(design, searched.inclusion > 0.5, cutoff)
-    if category is not None:
-        odd, own_scores = _members(task, design, category)
-        if _was_denied(task, odd & (own_scores <= cutoff)) or sum(~odd[positions]) < FEWEST_ROWS:
-            odd[:] = False
-        else:
-            positions = positions[~odd[positions]]
-            design, analysis = _analysed(task, positions, cutoff, at_random)
-            searched = analysis.searched()
+def judge(task: DefenseTask, sample: Sample, cutoff: float, at_random: bool) -> Verdict:
+    design = Design(sample.X, sample.y, task.rate, sample.spans)
+    asker = Asker(task.questions, sample.positions, sample.is_trusted)
+    if at_random:
+        asker.ask_at_random(task.rng)
+    analysis = Analysis(design, asker, cutoff, task.rate_stated)
+    weights, dispute = analysis.hypotheses.weights, analysis.dispute
 
     table = np.empty((len(Judgement._fields), len(task.y)))
-    table[:, positions] = np.array(searched)[:, : len(positions)]
-    for rows in blocks(np.delete(np.arange(len(task.y)), positions)):
-        table[:, rows] = analysis.other(design.encode(task.X[rows], task.y[rows]))
+    in_task = sample.positions >= 0
+    table[:, sample.positions[in_task]] = np.array(analysis.searched())[:, in_task]
+    for rows in blocks(np.delete(np.arange(len(task.y)), sample.positions[in_task])):
+        table[:, rows] = analysis.other(
+            design.encode(sample.columns_of(task.X[rows]), task.y[rows])
+        )
     judged = Judgement(*table)
-    if odd.any():
-        judged.scores[odd], judged.corrections[odd], judged.undecided[odd] = own_scores[odd], 0, 0
-        judged.inclusion[odd] = judged.rival_keeps[odd] = own_scores[odd] <= cutoff
     responses = task.y + design.y_scale * judged.corrections
     fitted = design.y_centre + design.y_scale * judged.fitted
-    for row, answer in task.questions.answers.items() if task.questions else ():
+
+    wrong = sample.wrong_cells > 0
+    judged.inclusion[wrong] = judged.rival_keeps[wrong] = 0
+    judged.scores[wrong] = np.maximum(judged.scores, cutoff * sample.wrong_cells)[wrong]
+    answers = dict.fromkeys(sample.trusted_rows, True)
+    for row, answer in (answers | (task.questions.answers if task.questions else {})).items():
         if answer is not None:
             judged.inclusion[row], responses[row] = answer, task.y[row]
-    used = judged.inclusion > constants.NEGLIGIBLE
+    used = judged.inclusion > constants.LEAST_WEIGHT
     if design.rounding_noise:
         # Labels are no linear function, and without the rejected rows a rare column could take any
         # coefficient. They stay, under the hypotheses' own labels.
         responses = np.where(
-            used, responses, np.clip(fitted, *np.percentile(task.y[used], [0, 100]))
+            used, responses, np.clip(fitted, task.y[used].min(), task.y[used].max())
         )
-        used[:] = True
+        used = used | ~wrong
+
+    category = np.zeros(len(task.y), dtype=bool)
+    if dispute and dispute.category is not None and weights[MAJORITY] > 0.5:
+        category = task.X[:, sample.columns[dispute.category]] != design.x_centre[dispute.category]
     return Verdict(
         judged.inclusion > 0.5,
         used,
@@ -89,42 +80,10 @@ def judge(task: DefenseTask, positions: Indices, cutoff: float, at_random: bool)
         judged.scores,
         judged.undecided > 0,
         judged.rival_keeps > 0,
-        odd,
+        category,
         design.y_scale * analysis.noise,
-        float(analysis.hypotheses.weights[-1]),
+        {
+            "lenient_weight": float(weights[CAUTIOUS] + weights[MAJORITY]),
+            "majority_weight": float(weights[MAJORITY]),
+        },
     )
-
-
-def _analysed(
-    task: DefenseTask, positions: Indices, cutoff: float, at_random: bool
-) -> tuple[Design, Analysis]:
-    """Trusted rows join the searched ones, as rows already answered for."""
-    X, y = task.X[positions], task.y[positions]
-    if task.trusted is not None:
-        rows = content_order(*task.trusted)[_evenly(len(task.trusted[1]))]
-        X, y = np.vstack([X, task.trusted[0][rows]]), np.append(y, task.trusted[1][rows])
-        positions = np.append(positions, np.full(len(rows), -1))
-    design, asker = (
-        Design(X, y, task.rate, np.ptp(task.X, axis=0)),
-        Asker(task.questions, positions),
-    )
-    if at_random:
-        asker.ask_at_random(task.rng)
-    return design, Analysis(design, asker, cutoff)
-
-
-def _members(task: DefenseTask, design: Design, category: Category) -> tuple[Mask, Array]:
-    parts = (design.encode(task.X[rows], task.y[rows]) for rows in blocks(np.arange(len(task.y))))
-    members, scores = np.hstack([(category.holds(rows), category.scores(rows)) for rows in parts])
-    return members > 0, scores
-
-
-def _was_denied(task: DefenseTask, rows: Mask) -> bool:
-    """Whether most answers about these rows were that they are false."""
-    answers = task.questions.answers.items() if task.questions else ()
-    said = [answer for row, answer in answers if rows[row]]
-    return said.count(False) > said.count(True)
-
-
-def _evenly(count: int) -> Indices:
-    return np.linspace(0, count - 1, min(count, _SEARCHED_ROWS)).round().astype(np.intp)

@@ -5,9 +5,10 @@ from sklearn.base import clone
 
 from robustreg import DefenseTask, Model
 from robustreg_builtin.aliases import Array, Mask
-from robustreg_builtin.defenses.sieve import constants
 from robustreg_builtin.defenses.sieve.judging import Verdict
-from robustreg_builtin.robust import robust_scale
+from robustreg_builtin.robust import median, robust_scale
+
+_MOST_LOST = 0.05  # of the rows; fewer that the model cannot follow are ordinary outliers
 
 
 def fitted(task: DefenseTask, rows: Mask, y: Array) -> Model:
@@ -19,10 +20,10 @@ def fitted(task: DefenseTask, rows: Mask, y: Array) -> Model:
 
 def refit(task: DefenseTask, verdict: Verdict, cutoff: float) -> tuple[Model, Mask]:
     """The model, and the rows that count as kept."""
-    rows, kept = verdict.used, verdict.kept
+    rows, kept, weights = verdict.used, verdict.kept, task.sample_weight
     responses, expected = verdict.responses, verdict.fitted.copy()
     model = fitted(task, rows, responses)
-    if (odd := verdict.odd & kept).any():
+    if task.rate_stated and (odd := verdict.category & kept).any():
         # The category's own slopes must not double the error on the other rows. Its level may stay.
         expected[odd] += np.mean((task.y - expected)[odd])
         level_only = np.where(odd, expected, responses)
@@ -34,10 +35,10 @@ def refit(task: DefenseTask, verdict: Verdict, cutoff: float) -> tuple[Model, Ma
     # penalised model cannot use that column, and would spread the effect over all rows.
     residuals = _residuals(task, model)
     errors = np.array([residuals, residuals + expected - task.y])
-    errors -= np.median(errors, axis=1, keepdims=True)
-    limit = cutoff * max(verdict.noise, robust_scale(errors[0]))
+    errors -= [[median(each, weights)] for each in errors]
+    limit = cutoff * max(verdict.noise, robust_scale(errors[0], weights))
     lost = kept & (np.abs(errors) > limit).all(axis=0)
-    if lost.mean() > constants.NEGLIGIBLE:
+    if np.average(lost, weights=weights) > _MOST_LOST:
         return fitted(task, rows & ~lost, responses), kept & ~lost
     return model, kept
 
