@@ -62,6 +62,22 @@ def test_the_checked_workbook_can_be_read_as_it_is():
     assert len(load_table("out.xlsx", "price").y) == 40  # the summary is not taken for the table
 
 
+@pytest.mark.parametrize("command", ["predict", "certify"])
+def test_new_rows_keep_their_look_too(command):
+    cli(command, saved(), "in.xlsx", "--target", "price", "--out", "out.xlsx")
+    sheet, _ = openpyxl.load_workbook("out.xlsx").worksheets
+    codes = [cell.number_format for cell in sheet[2][:4]]
+    assert (sheet.title, codes) == ("Sales 2024", ["dd mmmm yyyy", "General", MONEY, MONEY])
+
+
+def test_a_column_with_marked_amounts_stays_text_as_a_whole():
+    lines = "".join(f"{n}.50{' CR' if n % 2 else ''},{n * 5 % 7}\n" for n in range(12))
+    Path("t.csv").write_text(f"x,y\n{lines}")
+    write_copy(Path("out.xlsx"), read_table(Path("t.csv"), "y", ReadOptions()), [])
+    rows = list(openpyxl.load_workbook("out.xlsx").active.values)
+    assert rows[1:3] == [("0.50", 0), ("1.50 CR", 5)]
+
+
 def test_a_large_sheet_is_written_like_a_small_one(monkeypatch):
     table = read_table(saved(title="Summary"), "price", ReadOptions())
     added = [Added("note", ["<r>=x</r>", *["a " * 50] * 39])]
@@ -90,7 +106,9 @@ def test_the_answer_sheet_offers_a_list():
     answers = AnswerSheet(Path("answers.xlsx"), read_table(saved(), "price", ReadOptions()))
     answers.add(5)
     answers.add(6)
-    (choice,) = openpyxl.load_workbook("answers.xlsx").active.data_validations.dataValidation
+    sheet = openpyxl.load_workbook("answers.xlsx").active
+    assert sheet["F2"].number_format == MONEY
+    (choice,) = sheet.data_validations.dataValidation
     assert (str(choice.sqref), choice.formula1) == ("A2:A3", '"yes,no,skip"')
 
 

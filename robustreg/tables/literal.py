@@ -66,8 +66,9 @@ def read_literally(path: Path, column: str, options: ReadOptions) -> Sheet:
             )
     rows = [(row + [""] * len(header))[: len(header)] for _, row in body]
     lines, names = [line for line, _ in body], distinct_names(header)
+    places = list(range(len(header)))
     manner = grid.delimiter, grid.encoding, grid.notes
-    return Sheet(header, names, rows, lines, *manner, categorical=grid.categorical)
+    return Sheet(header, names, rows, lines, *manner, [], grid.categorical, grid.worksheet, places)
 
 
 def _grid(path: Path, options: ReadOptions, is_header: Callable[[Row], bool]) -> Grid:

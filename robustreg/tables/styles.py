@@ -70,5 +70,5 @@ def shown_width(value: Any, code: str | None) -> int:
     assert isinstance(value, int | float | Decimal)
     if not re.search("[0#]", longest):
         return max(min(len(str(value)), _GENERAL_WIDTH), len(f"{value:.0f}"[:_GENERAL_WIDTH]) + 1)
-    whole = abs(value) * (100 if "%" in longest else 1)
+    whole = abs(float(value)) * (100 if "%" in longest else 1)
     return len(f"-{whole:,.0f}") + len(re.sub("[#,0]+", "", longest, count=1))

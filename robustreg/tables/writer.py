@@ -17,7 +17,16 @@ import numpy as np
 
 from robustreg.errors import InputError
 from robustreg.output import atomic
-from robustreg.tables.cells import MISSING, SHOWN_DIGITS, Row, Uncomputed, fold, parse_number, whole
+from robustreg.tables.cells import (
+    MISSING,
+    SHOWN_DIGITS,
+    Row,
+    Uncomputed,
+    fold,
+    parse_number,
+    split_number,
+    whole,
+)
 from robustreg.tables.columns import Numeric
 from robustreg.tables.csv_writer import Dialect, write_delimited
 from robustreg.tables.delimited import SPACE
@@ -112,6 +121,11 @@ def write_cells(
     """
     dialect = _dialect(out, delimiter, decimal, encoding)
     return _write(out, rows[0], rows[1:], [], dialect, layout or Layout())
+
+
+def usual_styles(sheet: Sheet) -> dict[str, Style]:
+    """By name, the style that most cells of each column have in the user's workbook."""
+    return {name: _usual(_styles_of(sheet, at)) for at, name in enumerate(sheet.names)}
 
 
 def number_format(like: Table | Sheet, position: int | None = None) -> str | None:
@@ -226,7 +240,12 @@ def _make_numbers(rows: list[Row], at: int, decimal: str) -> list[Style | None]:
     form = re.compile(rf"\W*\d+(?P<groups>(?:[^\w{decimal}]\d+)*)(?:[{decimal}](?P<end>\d*))?\W*")
     values = {}
     for line, row in enumerate(rows):
-        if isinstance(cell := row[at], str) and (value := _bare_value(cell, decimal)) is not None:
+        if not isinstance(cell := row[at], str):
+            continue
+        if (value := _bare_value(cell, decimal)) is None:
+            if split_number(cell):  # such as 12 CR: a sum of the other cells alone would mislead
+                return [None] * len(rows)
+        else:
             values[line] = value
             if (parts := form.fullmatch(cell)) and (parts["groups"] or parts["end"]):
                 code = number_code(len(parts["end"] or ""), grouped=bool(parts["groups"]))

@@ -4,6 +4,7 @@ import hashlib
 import json
 import math
 from collections import Counter, defaultdict
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +14,9 @@ from robustreg.tables.cells import Row, fold, parse_number, parse_truth, split_n
 from robustreg.tables.grid import read_grid
 from robustreg.tables.options import ReadOptions
 from robustreg.tables.sheet import lines_text
+from robustreg.tables.styles import Style
 from robustreg.tables.table import Table
-from robustreg.tables.writer import write_cells
+from robustreg.tables.writer import usual_styles, write_cells
 from robustreg.tables.xlsx import Layout
 
 ANSWER, LINE, KEY = OURS = ("genuine?", "table line", "row key")
@@ -89,9 +91,19 @@ class AnswerSheet:
             row[self._columns[ANSWER]] = word
         self._save()
 
+    @cached_property
+    def _styles(self) -> dict[str, Style]:
+        """So that a workbook shows each row as the user's own does."""
+        return usual_styles(self.table.sheet) if self.path.suffix.lower() == ".xlsx" else {}
+
     def _save(self) -> None:
         rows = [self._header, *self._rows]
-        layout = Layout(choices={self._columns[ANSWER]: list(_WORDS.values())})
+        styles = {
+            at: [None, *[self._styles[name]] * len(self._rows)]
+            for at, name in enumerate(self._header)
+            if name in self._styles
+        }
+        layout = Layout(styles=styles, choices={self._columns[ANSWER]: list(_WORDS.values())})
         write_cells(self.path, rows, self._delimiter, self.table.decimal, self._encoding, layout)
 
     def _read(self) -> list[int]:
