@@ -1,6 +1,7 @@
 """`overturn` against brute force, published answers and scikit-learn."""
 
 import os
+from dataclasses import replace
 from itertools import combinations, combinations_with_replacement, product
 from pathlib import Path
 
@@ -8,7 +9,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from scipy.linalg import null_space
 from sklearn.linear_model import LinearRegression, Ridge
 
 import robustreg
@@ -134,20 +134,26 @@ def test_each_step_of_the_proof_for_removal_holds():
     """The whole proof has slack, which could hide a missing term."""
     for seed, goal in product(SEEDS, ["sign", "ridge sign"]):
         problem, _ = tiny_problem(6 * seed + 2, goal, "remove", 14)
+        noise = np.random.default_rng(seed).normal(size=14)  # a second column beside the levels
+        problem = replace(problem, X=np.c_[problem.X, noise], contrast=np.eye(6)[1])
+        problem = replace(problem, penalty=np.full(5, problem.penalty[0]))
         proof = bounds._Removing(Boundary(problem, 1), 3)
-        others = problem.fit.basis @ null_space(problem.fit.direction[None])
-        explained = proof.others.loss(0 * proof.r, proof.r)
+        part, r = proof.others, proof.r
+        columns = np.column_stack([np.vstack([part.rows, part.extra]), r])
+        levels = problem.X[:, 1:4] if proof.groups else np.zeros((14, 1))
         for count in (1, 2, 3):
             kept = np.array(list(combinations(range(14), 14 - count)))
-            scale = np.sqrt(1 - count / 14 * problem.penalty_grows)
-            whole = np.column_stack([others, proof.r])
-            rows = np.hstack([whole[kept], np.tile(scale * whole[14:], (len(kept), 1, 1))])
-            A, r = rows[..., :-1], rows[..., -1:]
-            found = ((A @ np.linalg.pinv(A, rcond=1e-11) @ r) ** 2).sum(axis=(1, 2))
-            assert found.max() <= explained[count] + 1e-9
-            if not proof.groups:
-                least = np.linalg.svd(A, compute_uv=False).min() ** 2
-                assert least >= proof.others.least_eigenvalue[count]
+            means = levels[kept] @ np.linalg.pinv(levels[kept]) @ columns[kept]
+            extra = np.sqrt(1 - count / 14 * problem.penalty_grows) * columns[14:]
+            rows = np.hstack([columns[kept] - means, np.tile(extra, (len(kept), 1, 1))])
+            A, rest = rows[..., :-1], rows[..., -1:]
+            overlap = np.linalg.norm((A * rest).sum(axis=1), axis=1)
+            assert overlap.max() <= part.overlap(r)[count] + 1e-9
+            assert np.linalg.svd(A, compute_uv=False).min() ** 2 >= part.least_eigenvalue[count]
+            if part.least_eigenvalue[count] > 0:
+                # All that the fit to the kept rows leaves unexplained.
+                left = ((rest - A @ np.linalg.pinv(A) @ rest) ** 2).sum(axis=(1, 2))
+                assert r @ r - left.min() <= part.loss(r**2, r)[count] + 1e-9
 
 
 @pytest.mark.parametrize("change", ["remove", "edit"])
@@ -178,6 +184,13 @@ def test_two_groups_get_the_exact_count_at_any_size():
         fewest = np.argwhere(np.subtract.outer(*means) < 0).sum(axis=1).min()
         result = overturn(treated[:, None], y, 0)
         assert len(result.rows) == result.at_least == fewest
+
+
+def test_a_long_table_gets_a_long_proof():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(7000, 2))
+    result = overturn(X, X[:, 0] / 2 + rng.normal(size=7000), 0)
+    assert 400 < result.at_least < len(result.rows) and result.after < 0
 
 
 def homes(n=300):

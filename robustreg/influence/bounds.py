@@ -97,24 +97,37 @@ class _Removal:
     def loss(self, terms: Array, vector: Array) -> Array:
         """Bounds the sum of the removed rows' ``terms`` plus the explained sum of squares."""
         n = len(self.rows)
-        direct, shifts = [], []
-        for rows, sums, kept in zip(self.groups, self.sums, self.kept, strict=True):
-            ends = largest_sums(vector[rows], len(rows))
-            size = np.maximum(ends, ends[::-1])[:-1]  # the group's sum is 0, so both signs are here
-            direct.append(largest_sums(terms[rows], len(rows)) + np.append(size**2 / kept, 0.0))
-            shifts.append(sums * size / kept)
+        direct = [
+            largest_sums(terms[rows], len(rows))
+            + np.append(_sum_sizes(vector[rows]) ** 2 / kept, 0)
+            for rows, kept in zip(self.groups, self.kept, strict=True)
+        ]
         others = largest_sums(np.maximum(terms[:n][self.ungrouped], 0), self.most)
-        length = (
+        explained = _ratio(self.overlap(vector) ** 2, self.least_eigenvalue)
+        total = self._total([*direct, others[: self.ungrouped.sum() + 1]]) if direct else others
+        return total + self.penalty_lost * terms[n:].sum() + explained
+
+    def overlap(self, vector: Array) -> Array:
+        """Bounds the length of b: the vector's products with the columns, on the kept rows."""
+        n = len(self.rows)
+        shifts = (
+            sums * _sum_sizes(vector[rows]) / kept
+            for rows, sums, kept in zip(self.groups, self.sums, self.kept, strict=True)
+        )
+        return (
             _longest_sums(self.rows * vector[:n, None], self.most, self.pairwise)
             + self._total(shifts)
             + self.penalty_lost * np.linalg.norm(vector[n:] @ self.extra)
         )
-        explained = _ratio(length**2, self.least_eigenvalue)
-        total = self._total([*direct, others[: self.ungrouped.sum() + 1]]) if direct else others
-        return total + self.penalty_lost * terms[n:].sum() + explained
 
     def _total(self, tables: Iterable[Array]) -> Array:
         return deque(knapsack(tables, self.most), maxlen=1)[0]
+
+
+def _sum_sizes(values: Array) -> Array:
+    """The largest size of a sum of j values, but not all, where all of them sum to 0."""
+    sums = largest_sums(values, len(values))
+    return np.maximum(sums, sums[::-1])[:-1]
 
 
 def _either_part(lengths: Array) -> Array:

@@ -96,7 +96,7 @@ def try_every_set(
     safe, if one was met. One that crosses a boundary is preferred.
     """
     n, width = problem.X.shape
-    left = min(_MOST_REFITS, _REFIT_WORK / (n * (width + 1) ** 2))
+    left = min(_MOST_REFITS, int(_REFIT_WORK / (n * (width + 1) ** 2)))
     for count in range(start, stop):
         if (left := left - comb(n, count)) < 0:
             return count, None

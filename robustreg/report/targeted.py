@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from robustreg.report.frames import PANEL, UNDEFENDED, distinct, geomean, groups, poisoned
-from robustreg.report.plots import Line, Lines
+from robustreg.report.plots import Line, Lines, styles_of
 from robustreg.report.table import (
     BEST,
     Cell,
@@ -83,8 +83,14 @@ class Shifts:
         )
 
     def plot(self) -> Lines:
+        styles = styles_of(self.worst, "defense")
         lines = [
-            Line(str(name), [0.0, *shifts.dropna().index], [0.0, *shifts.dropna().clip(lower=0)])
+            Line(
+                str(name),
+                [0.0, *shifts.dropna().index],
+                [0.0, *shifts.dropna().clip(lower=0)],
+                style=styles[name],
+            )
             for name, shifts in self.found.iterrows()
         ]
         axes = "poisoned share of the training rows", "shift of the target, in standard deviations"
