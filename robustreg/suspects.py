@@ -62,7 +62,8 @@ class Verdicts(ABC):
         """Absolute residuals in robust standard deviations: one scale, whatever the defense."""
         errors = np.abs(self.y - self.predictions)
         floor = _ROUNDING * scale_of(self.y[~np.isnan(self.y)])[1]
-        return errors / max(np.nanmedian(errors) / norm.ppf(0.75), floor)
+        # Each value counts once, or many copies of one row would set the scale.
+        return errors / max(np.nanmedian(np.unique(errors)) / norm.ppf(0.75), floor)
 
     @property
     def far(self) -> Mask:

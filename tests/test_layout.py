@@ -16,7 +16,7 @@ LAYERS = [
     {"conformance", "estimator", "gate"},
     {"api", "influence", "by_name"},
     {"inputs", "source_labels", "repeats", "tuning", "suspects"},
-    {"wrappers"},
+    {"wrappers", "blanks", "doubt"},
     {"report", "suite", "listing"},
     {"guarantees"},
     {"registry", "harness", "results"},

@@ -15,6 +15,7 @@ _SIMILAR_ROWS = 3  # as many as a reader will look up
 _MOST_REFERENCE_ROWS = 20_000  # enough for close neighbours; bounds the search on a large table
 _LEAST_WEIGHT = 0.1  # of the strongest column's, as a column may matter with no linear trend
 _ORDINARY = 3.0  # median absolute residuals, or two standard deviations: a row that fits
+_LEFT_OVER = 0.25  # of a residual: another level explains it, though that level has other slopes
 _ESTIMATE_DIGITS = 4  # more would claim a precision that no fit has
 
 
@@ -89,7 +90,7 @@ def reasons(
             parts.append(cell)
         elif abs(residuals[row]) > 2 * ordinary:
             misfits = np.abs(residuals[row] - reference.changes(X[row], levels))
-            if len(misfits) and misfits.min() < ordinary:
+            if len(misfits) and misfits.min() < max(ordinary, _LEFT_OVER * abs(residuals[row])):
                 parts.append(f"it would fit if {levels[int(np.argmin(misfits))].text}")
         found[int(row)] = "; ".join(parts)
     return found
