@@ -116,6 +116,11 @@ def test_gross_rows_are_named_with_reasons_in_the_users_units():
     assert result.reasons[0].startswith(f"price is {batch.price[0]:g} where")
 
 
+def test_a_verdict_from_few_trusted_rows_says_so():
+    result = robustreg.screen(*pair(homes(5, 1)), trusted=pair(HISTORY[:30]), model="ols")
+    assert "there are 30 trusted rows" in result.summary
+
+
 def test_an_absurd_cell_is_suspect_even_if_the_model_ignores_it():
     batch = homes(20, 5).astype({"area": float})
     batch.loc[0, ["area", "price"]] = 1e300, HISTORY.price.mean()

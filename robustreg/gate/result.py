@@ -14,7 +14,7 @@ from robustreg.source_labels import ACCEPTED, NOT_JUDGED, REJECTED, SourceLabels
 from robustreg.tables.explain import Labels
 
 _NAMED = 5  # more new categories or sources would not be read
-_FEW_TRUSTED = 100  # rows: with fewer, the model's error is known only roughly
+_FEW_TRUSTED, _ROWS_A_COLUMN = 100, 10  # with fewer rows, the model's error is known only roughly
 _MANY_COPIES = 0.25  # of the batch: a few rows may repeat trusted ones by chance
 
 
@@ -96,7 +96,9 @@ class Wording:
             changes=list(self._changes()),
             rejected_sources=rejected,
             source_report=report,
-            summary="\n".join([self._verdict(rejected), self._harm(), self._accepted()]),
+            summary="\n".join(
+                [self._verdict(rejected), self._harm(), self._accepted() + self._doubt()]
+            ),
             not_tested=list(self._not_tested()),
         )
 
@@ -150,6 +152,15 @@ class Wording:
             return "No row is accepted."
         error = self._amount(self._error(self.decision.accepted_harm), 4)
         return f"With only the {_rows(count, 'accepted ')}, that error would be {error}."
+
+    def _doubt(self) -> str:
+        needed = max(_FEW_TRUSTED, _ROWS_A_COLUMN * len(self.labels.feature_names))
+        if self.n_trusted >= needed:
+            return ""
+        return (
+            f" This verdict is less sure than it could be: there are {self.n_trusted:,} trusted "
+            f"rows, and a model of this many columns and categories needs about {needed:,}."
+        )
 
     def _reason(self, row: int) -> str:
         decision, labels = self.decision, self.labels
@@ -220,8 +231,6 @@ class Wording:
             yield "Who sent the rows, as no sources were given."
         if self.decision.categories:
             yield f"Whether {self.labels.target} is right in the categories that are new."
-        if self.n_trusted < _FEW_TRUSTED:
-            yield f"Small harm: {self.n_trusted} trusted rows give only a rough measure of error."
 
     def _source_report(self) -> pd.DataFrame | None:
         if self.sources is None:
