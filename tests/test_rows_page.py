@@ -102,3 +102,15 @@ def test_predict_is_not_misled_by_wrong_rows_and_says_what_is_unfamiliar():
     assert list(rows) == ["town", "area", "prediction", "robustreg_prediction"]
     assert np.abs(rows.robustreg_prediction - truth.price)[:7].max() < 8
     assert "'Bay' (line 9)" in done.stdout and "(line 10). Those predictions" in done.stdout
+
+
+def test_predict_does_not_guess_the_order_of_day_and_month():
+    days = pd.date_range("2020-01-01", periods=60)
+    pd.DataFrame({"day": days, "y": np.arange(60.0) + np.arange(60) % 2 / 9}).to_csv(
+        "days.csv", index=False
+    )
+    Path("new.csv").write_text("day,note\n2/1/2020,a\n")
+    command = ["predict", "days.csv", "new.csv", "--target", "y", "--out", "out.csv"]
+    assert "--date-order" in cli(*command).stderr
+    cli(*command, "--date-order", "mdy")
+    assert pd.read_csv("out.csv").prediction[0] == pytest.approx(31, abs=0.5)

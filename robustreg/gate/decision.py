@@ -103,7 +103,7 @@ class Gate:
         self._influence = Influence(X, known.rows, known.errors, usual, rng)
 
     def judge(
-        self, X: Array, y: Array, sources: Array | None = None, earlier: Rows | None = None
+        self, X: Array, y: Array, sources: np.ndarray | None = None, earlier: Rows | None = None
     ) -> Decision:
         """``sources`` numbers each row's source. The harm includes that of the ``earlier`` rows."""
         outside, distance = _farthest_outside(X, self._X)
@@ -116,9 +116,9 @@ class Gate:
         categories = new_categories(X, self._X)
         shift, moved = self._shift(X, y, expected, spread, categories)
         expected, offsets = expected + moved, {}
-        for column, rows in categories.items():
-            offsets[column] = category_offset((y - expected)[rows], spread[rows], self._known)
-            expected = expected + offsets[column] * rows
+        for column, inside in categories.items():
+            offsets[column] = category_offset((y - expected)[inside], spread[inside], self._known)
+            expected = expected + offsets[column] * inside
 
         errors = y - expected
         far = self._known.is_far(errors / spread)
@@ -209,7 +209,7 @@ class Gate:
         return bool(suspect.mean() > self._max_suspect and by_chance < chance)
 
 
-def _groups(sources: Array | None) -> dict[int, np.ndarray]:
+def _groups(sources: np.ndarray | None) -> dict[int, np.ndarray]:
     """The rows of each source that is large enough to be judged as a whole."""
     if sources is None:
         return {}

@@ -20,7 +20,7 @@ class Influence:
     """``errors`` and ``deviations`` are those of the trusted rows at the positions ``rows``."""
 
     def __init__(
-        self, X: Array, rows: Array, errors: Array, deviations: Array, rng: np.random.Generator
+        self, X: Array, rows: np.ndarray, errors: Array, deviations: Array, rng: np.random.Generator
     ) -> None:
         self._centre, self._span, self._count = X.mean(axis=0), np.ptp(X, axis=0), len(X)
         self._span[self._span == 0] = 1.0
@@ -76,4 +76,4 @@ class Influence:
 
 
 def _solved(gram: Array, gradient: Array) -> Array:
-    return np.linalg.solve(gram + np.eye(len(gram)), gradient)
+    return np.asarray(np.linalg.solve(gram + np.eye(len(gram)), gradient), dtype=np.float64)

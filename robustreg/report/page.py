@@ -16,8 +16,9 @@ def page(results: Results, report: Contents, images: dict[str, bytes]) -> str:
     return render_page("page.html.j2", report, images, **details)
 
 
-def render_page(template: str, report: Contents, images: dict[str, bytes], **details: Any) -> str:
-    templates = Environment(
+def environment() -> Environment:
+    """The templates of all pages. They escape every value, so that users' text stays text."""
+    return Environment(
         loader=PackageLoader("robustreg.report", "."),
         autoescape=True,
         undefined=StrictUndefined,
@@ -25,9 +26,11 @@ def render_page(template: str, report: Contents, images: dict[str, bytes], **det
         lstrip_blocks=True,
     )
 
+
+def render_page(template: str, report: Contents, images: dict[str, bytes], **details: Any) -> str:
     def picture(slug: str) -> tuple[str, int]:
         """The PNG as text, and its width in pixels."""
         content = images[f"figures/{slug}.png"]
         return b64encode(content).decode(), int.from_bytes(content[16:20])
 
-    return templates.get_template(template).render(report=report, picture=picture, **details)
+    return environment().get_template(template).render(report=report, picture=picture, **details)

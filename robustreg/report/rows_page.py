@@ -9,10 +9,10 @@ from importlib.resources import files
 from typing import Any
 
 import numpy as np
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from robustreg.data.arrays import Array, Mask
 from robustreg.report.gathering import Grouping, gatherings
+from robustreg.report.page import environment
 from robustreg.report.scatter import Scatter, scatter
 from robustreg.tables.cells import tidy, whole
 from robustreg.tables.explain import Labels
@@ -52,13 +52,6 @@ class RowFindings:
 
 
 def rows_page(found: RowFindings) -> str:
-    templates = Environment(
-        loader=PackageLoader("robustreg.report", "."),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
     script = files("robustreg.report").joinpath("rows_page.js").read_text(encoding="utf-8")
     judged, target = ~np.isnan(found.y), found.labels.target
     without, with_all = (f"predicted {target}, {name}" for name in found.fit_names)
@@ -72,7 +65,8 @@ def rows_page(found: RowFindings) -> str:
         for fit, name in ((found.predictions, "the fit that was used"), (other, "the other fit")):
             names = f"{target} predicted by {name}", f"actual {target}"
             accounts.append(plot(fit, found.y, names, undecided))
-    return templates.get_template("rows_page.html.j2").render(
+    template = environment().get_template("rows_page.html.j2")
+    return template.render(
         found=found,
         findings=_paragraphs(found.findings),
         actual=plot(found.predictions, found.y, (f"predicted {target}", f"actual {target}")),

@@ -22,6 +22,7 @@ from robustreg.tables.columns import (
     Scalar,
     usual_value,
 )
+from robustreg.tables.dates import date_orders
 from robustreg.tables.options import ReadOptions
 from robustreg.tables.sheet import Sheet, read_sheet
 from robustreg.tables.table import Table
@@ -112,6 +113,8 @@ def _numbers(column: Scalar, cells: list[Any], sheet: Sheet, options: ReadOption
     for cell in filled:
         if _has_other_unit(column, cell):
             raise refusal(cell)
+    if not isinstance(column, Numeric) and not options.date_order:
+        _check_date_order(column, filled)
     try:
         values = column.encode(filled)[:, 0]
     except ValueError as error:
@@ -119,6 +122,16 @@ def _numbers(column: Scalar, cells: list[Any], sheet: Sheet, options: ReadOption
     values[np.isin(values, [column.parse(text) for text in options.missing])] = math.nan
     known = dict(zip(filled, values.tolist(), strict=True))
     return np.array([known.get(cell, math.nan) for cell in cells], dtype=np.float64)
+
+
+def _check_date_order(column: Scalar, cells: list[Any]) -> None:
+    """Dates such as 1/2/2030 are read in the first table's order, so it must have shown one."""
+    example = next((cell for cell in cells if date_orders(cell)), None)
+    if example is not None and not any(map(date_orders, column.values)):
+        raise InputError(
+            f"column {column.name!r} has dates such as {tidy(example)!r}, and the other table does "
+            "not show whether the day or the month comes first. Pass --date-order dmy or mdy."
+        )
 
 
 def _has_other_unit(column: Scalar, cell: Any) -> bool:

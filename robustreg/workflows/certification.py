@@ -50,7 +50,9 @@ class Query:
         with _naming(new_path):
             new = read_literally(new_path, sheet.names[next(iter(kinds))], options)
             if options.no_header and len(new.names) < len(sheet.names):  # it lacks the target
-                places = {at: new.find(str(at + (at < response))) for at in kinds}
+                places: dict[int, int | None] = {
+                    at: new.find(str(at + (at < response))) for at in kinds
+                }
             else:
                 places = {at: _place(new, sheet.names[at], kinds[at]) for at in kinds}
             X_new = pd.DataFrame(

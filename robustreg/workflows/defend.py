@@ -59,7 +59,7 @@ def defend(
                 break
     except KeyboardInterrupt:
         if review and review.sheet.path.exists():
-            say(f"\nThe answers so far are in {review.sheet.path}. The same command goes on.")
+            say(f"\nYour answers are in {review.sheet.path}. Run the command again to go on.")
         raise
     added = screening.added_columns()
     names = [column.name for column in added]
@@ -79,7 +79,7 @@ def defend(
     for note in notes:
         say(note)
     if names != [name for group in COLUMNS for name in group]:
-        say(f"The table already has such a column, so ours are called {', '.join(names)}.")
+        say(f"To keep them apart from your own, the added columns are called {', '.join(names)}.")
     if review:
         review.report(defense)
     if page:

@@ -110,19 +110,22 @@ class Screening(Verdicts):
 
     def caveats(self, defense: str) -> list[str]:
         """What a reader of the count of suspect rows alone would get wrong."""
-        far = f"more than {FAR:g} robust standard deviations from its fit"
+        far = f"more than {FAR:g} times the typical error away from their predictions"
         count, found = int(self.suspect.sum()), []
         if self.rejected is None:
-            found.append(f"{defense} names no rows, and only scores them. Suspect are those {far}.")
+            found.append(
+                f"The defense {defense} names no rows as bad, and only scores them. So the rows "
+                f"that are {far} were marked as suspect."
+            )
         elif (kept := int((self.far & ~self.suspect & ~self.spared).sum())) > count:
             found.append(
-                f"{defense} kept {kept:,} rows that lie {far}. They may be honest, or may have "
-                "got past it: compare them with their predictions."
+                f"The defense {defense} kept {kept:,} rows that are {far}. They may be honest, or "
+                "it may have missed them: compare them with the column of predictions."
             )
         elif (gross := int((self.far & self.suspect).sum())) < count / 2:
             found.append(
-                f"{count - gross:,} of the suspect rows lie within {FAR:g} robust standard "
-                "deviations of the fit. They may well be honest: read their reasons."
+                f"Suspect rows that are less than {FAR:g} times the typical error away from their "
+                f"predictions: {count - gross:,}. They may well be honest, so read their reasons."
             )
         if spared := int((self.spared & ~self.suspect).sum()):
             found.append(
@@ -133,11 +136,13 @@ class Screening(Verdicts):
         rejected = np.zeros_like(self.far) if self.rejected is None else self.rejected
         if unheeded := sum(bool(rejected[at]) == answer for at, answer in judged.items()):
             found.append(
-                f"{defense} went against {unheeded} of the answers. The column of suspects follows "
-                "the answers, and the predictions do not."
+                f"The defense {defense} went against {unheeded} of your answers. The column of "
+                "suspects follows your answers, but the predictions do not."
             )
         if not count:
-            found.append("That is no all-clear: poison that stays near the fit is not flagged.")
+            found.append(
+                "That is no all-clear: a forged row whose values look ordinary cannot be noticed."
+            )
         return found
 
 
