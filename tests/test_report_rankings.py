@@ -261,6 +261,7 @@ def test_the_shipped_leaderboards_treat_every_built_in_defense_alike(name, part)
     told = {d.keys.assumed_rate for d in defenses if d.label == d.name}
     assert told == {"unknown" if part == "low rates" else None}
     own = [c for c in default_registry().components() if c.package == "robustreg"]
-    assert {d.name for d in defenses} == {c.name for c in own if c.kind == "defense"}
+    names = {c.name for c in own if c.kind == "defense"}
+    assert {d.name for d in defenses} == names - {"source-median"}  # ranked where rows have sources
     assert len({d.keys.clip for d in defenses}) == 1
     assert not any(d.parameters for d in defenses if not d.keys.questions)

@@ -10,6 +10,7 @@ from robustreg_builtin.defenses.ransac import RANSAC
 from robustreg_builtin.defenses.roni import RONI
 from robustreg_builtin.defenses.sever import Sever
 from robustreg_builtin.defenses.sieve import Sieve
+from robustreg_builtin.defenses.source_median import SourceMedian
 from robustreg_builtin.defenses.trim import TRIM
 
 DEFENSES: dict[str, type] = {
@@ -26,4 +27,5 @@ DEFENSES: dict[str, type] = {
     "proda": Proda,
     "partition": Partition,
     "sieve": Sieve,
+    "source-median": SourceMedian,
 }
