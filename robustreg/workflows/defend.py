@@ -183,8 +183,8 @@ def _undecided(screening: Screening, review: Review | None, rate: float | None) 
         )
     else:
         choice = (
-            f"--rate allows that {rate:.0%} of the rows are forged, so a larger group was not "
-            "believed for its size. If you expect only a few mistakes, leave --rate out."
+            f"--rate allows that {rate:.0%} of the rows are forged, even if they outnumber "
+            "the others in a group. If you expect only a few bad rows, leave --rate out."
         )
     found = (f"  {each}" for each in screening.slices)
     return ["The data cannot decide between two fits:", *found, choice, cure]
