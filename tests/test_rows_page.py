@@ -109,7 +109,7 @@ def test_predict_does_not_guess_the_order_of_day_and_month():
     pd.DataFrame({"day": days, "y": np.arange(60.0) + np.arange(60) % 2 / 9}).to_csv(
         "days.csv", index=False
     )
-    Path("new.csv").write_text("day,note\n2/1/2020,a\n")
+    Path("new.csv").write_text("day\n2/1/2020\n")
     command = ["predict", "days.csv", "new.csv", "--target", "y", "--out", "out.csv"]
     assert "--date-order" in cli(*command).stderr
     cli(*command, "--date-order", "mdy")

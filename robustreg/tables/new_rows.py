@@ -64,7 +64,7 @@ def read_new_rows(path: Path, like: Table, options: ReadOptions, has_target: boo
 
 def _read(path: Path, like: Table, options: ReadOptions, has_target: bool) -> NewRows:
     in_header = like.response if has_target else like.features[0]
-    sheet = read_sheet(path, in_header.name, options)
+    sheet = read_sheet(path, in_header.name, options, may_be_alone=not has_target)
     if not len(sheet.rows):
         raise InputError("has a header, but no rows.")
     lacks_target = bool(options.no_header) and len(sheet.names) < len(like.sheet.names)

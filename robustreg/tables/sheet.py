@@ -88,7 +88,9 @@ class Sheet:
         raise InputError(f"has no column {name!r}. {suggest(name, self.names)}")
 
 
-def read_sheet(path: Path, target: str, options: ReadOptions) -> Sheet:
+def read_sheet(path: Path, target: str, options: ReadOptions, may_be_alone: bool = False) -> Sheet:
+    """With ``may_be_alone``, ``target`` may be the only column, under a header on the first row."""
+
     def is_header(row: Row) -> bool:
         return filled(row) > 1 if options.no_header else letters(target) in map(letters, row)
 
@@ -99,9 +101,12 @@ def read_sheet(path: Path, target: str, options: ReadOptions) -> Sheet:
     if not rows:
         raise InputError("is empty. Pass a table with a header and rows.")
     top, notes = top_rows(lines, rows), grid.notes
-    if all(filled(row) == 1 for _, row in top):
+    if any(filled(row) != 1 for _, row in top):
+        found = _header(grid, top, rows, target, options)
+    elif may_be_alone and is_header(rows[0]):
+        found = Header(rows[0], [], 0, 1)
+    else:
         raise InputError("has only one column. If it should have more, pass --delimiter.")
-    found = _header(grid, top, rows, target, options)
     rows, lines, firsts = (each[found.stop :] for each in (rows, lines, firsts))
     if others := _other_rows(found.cells, rows, firsts):
         left_out = lines_text([lines[at] for at in others])
