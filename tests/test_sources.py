@@ -91,6 +91,21 @@ def test_a_bad_source_keeps_its_honest_rows_and_an_honest_one_may_make_mistakes(
     assert fit.rejected_share_ < 0.035
 
 
+def test_ordinary_rows_that_most_sources_send_are_taken_back_from_the_row_level_defense():
+    def drops_the_low_end(task):
+        kept = (task.X[:, 0] > -1) & (task.y < 100)
+        return Defended(task.model.fit(task.X[kept], task.y[kept]), kept)
+
+    class Overruled(Defense):
+        def fit(self, task):
+            return fit_by_source(task, drops_the_low_end)
+
+    X, y, sources = table()
+    y[0] = 1000
+    fit = fitted(X, y, sources, Overruled())
+    assert fit.rejected_share_ < 0.02 and not fit.inlier_mask_[0]
+
+
 def test_a_source_may_alone_hold_a_category_with_a_large_effect():
     X, y = rows(480)
     sources = np.where(X[:, 3] == 1, 99, np.arange(480) % 15)

@@ -205,5 +205,5 @@ def _summary(screening: Screening) -> dict[str, Any]:
             [table.sheet.lines[at], *(float(v[at]) for v in values)] for at in ranked[:_EXAMPLES]
         ],
         "undecided": list(map(str, screening.slices)),
-        "hints": [*table.hints, *source_hint(table, screening.suspect)],
+        "hints": [*table.hints, *source_hint(screening)],
     }

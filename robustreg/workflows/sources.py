@@ -7,10 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.stats import hypergeom
 
-from robustreg.data.arrays import Mask
 from robustreg.source_labels import NOT_JUDGED, REJECTED
 from robustreg.tables.columns import Categorical
-from robustreg.tables.table import Table
 from robustreg.workflows.screening import Screening
 
 _LISTED = 20  # sources; the --json record has them all
@@ -22,9 +20,9 @@ _GATHERED = 0.5  # of the suspect rows must lie in the one level
 
 def source_findings(screening: Screening, defense: str) -> list[str]:
     """The verdict on each source or, without --source, a hint at that flag if there is cause."""
-    table, report = screening.table, screening.source_report
+    report = screening.source_report
     if report is None:
-        return source_hint(table, screening.suspect)
+        return source_hint(screening)
     named = report[report.index.notna()]
     found = [source_verdict(screening, defense)]
     found += [_line(screening, *line) for line in report[:_LISTED].itertuples()]
@@ -58,8 +56,10 @@ def source_records(report: pd.DataFrame | None) -> list[dict[str, Any]]:
     return [] if report is None else report.reset_index().to_dict("records")
 
 
-def source_hint(table: Table, suspect: Mask) -> list[str]:
-    """Names the level that holds the suspect rows, if chance cannot explain that it does."""
+def source_hint(screening: Screening) -> list[str]:
+    """Names the level that holds the odd rows, if chance cannot explain that it does."""
+    # A source with many bad rows may win its own level, and its honest rows are then merely far.
+    table, suspect = screening.table, screening.suspect | screening.far
     if table.sources is not None:
         return []
     total, count = int(table.answered.sum()), int(suspect.sum())
@@ -77,7 +77,8 @@ def source_hint(table: Table, suspect: Mask) -> list[str]:
         return []
     _, hits, size, name, level = min(gathered)
     return [
-        f"{hits:,.0f} of the {count:,} suspect rows have {name} = {level}, as only "
+        f"{hits:,.0f} of the {count:,} rows that are suspect or far from the fit have {name} = {level}, "
+        f"as only "
         f"{size / total:.0%} of all rows do. If {name!r} says who sent each row, add "
         f"--source {shlex.quote(name)}: the other sources can then outvote a bad one."
     ]
@@ -87,7 +88,7 @@ def _line(
     screening: Screening, label: Any, rows: int, suspects: int, lean: float, verdict: str
 ) -> str:
     target = screening.table.response.name
-    size = screening.labels.formats[target](abs(lean))
+    size = screening.labels.estimate(abs(lean), abs(lean))
     side = "above" if np.sign(lean) >= 0 else "below"
     return (
         f"  {_BLANK if label is None else label}: {verdict}. {suspects:,} of {rows:,} rows are "

@@ -10,7 +10,7 @@ from robustreg import Defended, DefenseTask, Questions
 from robustreg_builtin.aliases import Array, Indices, Mask
 from robustreg_builtin.defenses.sources.design import Design
 from robustreg_builtin.defenses.sources.groups import grouped, votes_of
-from robustreg_builtin.defenses.sources.subtask import for_all_rows, for_rows
+from robustreg_builtin.defenses.sources.subtask import for_all_rows, for_rows, with_rows
 from robustreg_builtin.defenses.sources.trimming import trimmed
 from robustreg_builtin.defenses.sources.vote import MAJORITY, majority
 from robustreg_builtin.robust import median
@@ -43,6 +43,11 @@ def fit_by_source(task: DefenseTask, fit_rows: Callable[[DefenseTask], Defended]
     if not kept[_counted(task)].any():  # nothing would be left to fit
         kept = np.ones(count, dtype=bool)
     result = for_all_rows(fit_rows(for_rows(task, kept, _MISTAKE_SHARE)), task, kept)
+    assert result.inlier_mask is not None
+    objected = kept & ~result.inlier_mask
+    if deviations.any() and _median_share(sources, objected) > _MISTAKE_SHARE:
+        # What most sources send is no forgery, but a pattern that the row-level defense misread.
+        result = with_rows(result, task, objected & (np.abs(deviations) <= _FAR))
     assert result.inlier_mask is not None
     rejected = denied | _has_many_suspects(sources, ~result.inlier_mask)
     return replace(result, rejected_sources=np.flatnonzero(rejected).tolist())
@@ -91,9 +96,14 @@ def _has_many_suspects(sources: Indices, suspect: Mask) -> Mask:
     """The sources with more suspect rows than mistakes explain, by a binomial test."""
     sizes = np.bincount(sources)
     counts = np.bincount(sources[suspect], minlength=len(sizes))
-    usual = median(counts / sizes, votes_of(sources)) if len(sizes) >= _FEWEST_GROUPS else 0.0
-    chances = bdtrc(counts - 1, sizes, max(usual, _MISTAKE_SHARE))
+    chances = bdtrc(counts - 1, sizes, max(_median_share(sources, suspect), _MISTAKE_SHARE))
     return chances < _FALSE_ALARM / len(sizes)
+
+
+def _median_share(sources: Indices, marked: Mask) -> float:
+    """The share of its rows that are marked in the median source, or 0 if there are too few."""
+    shares = np.bincount(sources, marked) / np.bincount(sources)
+    return median(shares, votes_of(sources)) if len(shares) >= _FEWEST_GROUPS else 0.0
 
 
 def _counted(task: DefenseTask) -> Mask:

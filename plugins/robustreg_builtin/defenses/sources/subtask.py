@@ -4,9 +4,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from sklearn.base import clone
 
 from robustreg import Defended, DefenseTask, Questions
-from robustreg_builtin.aliases import Mask
+from robustreg_builtin.aliases import Array, Mask
 from robustreg_builtin.robust import least_scale, robust_scale
 
 
@@ -47,7 +48,23 @@ def for_all_rows(result: Defended, task: DefenseTask, kept: Mask) -> Defended:
         undecided = extended(undecided, np.zeros_like(kept))
     if scores is not None and not kept.all():
         errors = np.abs(task.y - np.ravel(result.predictor.predict(task.X)))
-        deviations = errors / max(robust_scale(errors[kept]), least_scale(task.y))
+        deviations = _deviations(errors, kept, task)
         # A row that its source's verdict rejects must not rank below a row that was kept.
         scores = extended(scores, np.maximum(deviations, scores[inliers[kept]].max(initial=0.0)))
     return replace(result, inlier_mask=inliers, scores=scores, undecided_mask=undecided)
+
+
+def with_rows(result: Defended, task: DefenseTask, restored: Mask) -> Defended:
+    """``result`` with some rejected rows taken back, and the model fitted again."""
+    if not restored.any():
+        return result
+    assert result.inlier_mask is not None
+    rows = result.inlier_mask | restored
+    weights = {} if task.sample_weight is None else {"sample_weight": task.sample_weight[rows]}
+    model = clone(task.model).fit(task.X[rows], task.y[rows], **weights)
+    errors = np.abs(task.y - np.ravel(model.predict(task.X)))
+    return Defended(model, rows, _deviations(errors, rows, task), result.info)
+
+
+def _deviations(errors: Array, kept: Mask, task: DefenseTask) -> Array:
+    return errors / max(robust_scale(errors[kept]), least_scale(task.y))
