@@ -1,6 +1,6 @@
 """The blind poison sets: those made with no knowledge of the defense."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from copy import deepcopy
 from dataclasses import fields, replace
 from itertools import product, zip_longest
@@ -61,18 +61,18 @@ _COPIES = [
     Copies(response="false", sigmas=3.0),
     Copies("random"),
 ]
-# The families take turns, so that the first few sets differ in kind.
-_TURNS = (
-    _TAKEOVERS[::2],
-    _CLUSTERS,
-    _TAKEOVERS[1::2],
-    _WRONG_CELLS,
-    _LINES,
-    _SHIFTS,
-    _MISTAKES,
-    _COPIES,
-)
-BLIND_ATTACKS: list[Attack] = [attack for turn in zip_longest(*_TURNS) for attack in turn if attack]
+
+
+def in_turns(*families: Sequence[Attack]) -> list[Attack]:
+    """One of each family after another, so that the first few sets differ in kind."""
+    return [attack for turn in zip_longest(*families) for attack in turn if attack]
+
+
+# Most of these need many rows, to outnumber or outweigh honest ones.
+FLOODS = in_turns(_TAKEOVERS[::2], _CLUSTERS, _TAKEOVERS[1::2], _LINES, _SHIFTS, _MISTAKES)
+# These do their harm with few rows.
+FEW_ROWS = in_turns(_WRONG_CELLS, _COPIES)
+BLIND_ATTACKS = [*FLOODS, *FEW_ROWS]
 
 
 def blind_sets(task: AttackTask) -> Iterator[tuple[str, Poison]]:

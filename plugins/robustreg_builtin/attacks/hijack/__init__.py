@@ -12,11 +12,12 @@ from robustreg_builtin.attacks.hijack.disguise import disguised
 from robustreg_builtin.attacks.hijack.mutation import mutated, random_candidate
 from robustreg_builtin.attacks.hijack.refine import Refiner
 from robustreg_builtin.attacks.hijack.search import Search
-from robustreg_builtin.attacks.hijack.starts import first_starts, further_starts
+from robustreg_builtin.attacks.hijack.starts import first_starts, further_starts, low_rate_starts
 
 LINEAR_BUDGET = 220  # some 85 starts, and 135 fits for the search
 GENERAL_BUDGET = 40  # a fit of trees or of a network costs about a hundred linear ones
 _START_SHARE = 0.5  # a small budget leaves out blind sets rather than the search
+_LOW_RATE_SHARE = 0.09  # of the budget, for further starts that must not displace the others
 # The shares of the search at which random settings, then their mutations, end. Refinement follows.
 _RANDOM_END, _MUTATION_END = 0.15, 0.4
 _DISGUISE_SHARE = 0.2  # of the search, where rows have sources
@@ -54,6 +55,9 @@ class Hijack(Attack):
             search.evaluate(start)
         room = max(int(_START_SHARE * budget) - search.fits, 0)
         for start in islice(further_starts(made), room):
+            search.evaluate(start)
+        room = min(int(_LOW_RATE_SHARE * budget), budget - search.fits)
+        for start in islice(low_rate_starts(made), room):
             search.evaluate(start)
         blind, n_starts = search.highest_mse, search.fits
 

@@ -6,7 +6,7 @@ from itertools import chain, islice, zip_longest
 
 from robustreg import Attack, Unsupported
 from robustreg_builtin.attacks.bgd import BGD
-from robustreg_builtin.attacks.blind import BLIND_ATTACKS, NAMES, label
+from robustreg_builtin.attacks.blind import FEW_ROWS, FLOODS, NAMES, label
 from robustreg_builtin.attacks.flip import Flip
 from robustreg_builtin.attacks.flipping import BFlip, InvFlip
 from robustreg_builtin.attacks.greedy import GreedyPoison, greedy_settings
@@ -26,7 +26,7 @@ _DIRECT = {
     "bflip": BFlip(),
     "invflip": InvFlip(),
 }
-_FIRST_BLIND = 4  # tried whatever the budget: they turn a defense against honest rows
+_FIRST_BLIND = 3  # tried whatever the budget, as they are what beats a trimming defense
 # Shifts that may pass a threshold, for a budget too small to search for it. They are gathered in
 # clusters, by a high surrogate noise, as a lone row a few standard deviations off does no harm.
 _HIDDEN_SIGMAS, _HIDDEN_NOISE = (4.0, 2.5, 7.0), 2.0
@@ -47,7 +47,7 @@ def first_starts(made: CachedPoison) -> Iterator[Candidate]:
         return chain(islice(_optimised(made), 1), aimed_starts(made))
     named = chain(_optimised(made), (_candidate(*each, made) for each in _DIRECT.items()))
     greedy = (_candidate("greedy", each, made) for each in greedy_settings(fit))
-    blind = _blind(BLIND_ATTACKS[:_FIRST_BLIND], made)
+    blind = _blind(FLOODS[:_FIRST_BLIND], made)
     bounded = (GreedyPoison("laplace", _HIDDEN_NOISE, each * fit.noise) for each in _HIDDEN_SIGMAS)
     hidden = (_candidate("greedy", each, made) for each in bounded)
     kinds = (named, blind, greedy) if fit.is_linear else (greedy, named, hidden, blind)
@@ -55,10 +55,17 @@ def first_starts(made: CachedPoison) -> Iterator[Candidate]:
 
 
 def further_starts(made: CachedPoison) -> Iterator[Candidate]:
-    """The rest of the blind sets and, for a linear model, rows of high leverage."""
+    """The rest of the blind sets that need many rows."""
     if made.task.goal:
         return iter(())  # none of these aims at it
-    blind = _blind(BLIND_ATTACKS[_FIRST_BLIND:], made)
+    return _blind(FLOODS[_FIRST_BLIND:], made)
+
+
+def low_rate_starts(made: CachedPoison) -> Iterator[Candidate]:
+    """The blind sets that need few rows and, for a linear model, rows of high leverage."""
+    if made.task.goal:
+        return iter(())
+    blind = _blind(FEW_ROWS, made)
     leverage = (_candidate("leverage", each, made) for each in _LEVERAGE if made.fit.is_linear)
     return filter(None, chain.from_iterable(zip_longest(leverage, blind)))
 
