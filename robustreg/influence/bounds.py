@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import null_space
 
-from robustreg.data.arrays import Array
+from robustreg.data.arrays import Array, Mask
 from robustreg.influence.problem import Boundary, Positions, Problem, extreme_rows
 
 _PAIRWISE_ROWS = (
@@ -156,7 +156,7 @@ class _Limits:
 
     def __init__(self, boundary: Boundary, most: int) -> None:
         self.problem, self.fit, self.most = boundary.problem, boundary.problem.fit, most
-        self.sign, self.counts = boundary.sign, np.arange(most + 1)
+        self.sign, self.counts = boundary.sign, np.arange(most + 1, dtype=np.float64)
         self.length = float(np.linalg.norm(self.fit.direction))
         self.a, self.r = self.fit.weights / self.length, self.fit.residuals
         self.gap = (self.fit.value - boundary.threshold) / self.length
@@ -295,7 +295,7 @@ class _Adding(_Limits):
         )
 
 
-def proved_limits(boundary: Boundary, most: int) -> tuple[Array, Array]:
+def proved_limits(boundary: Boundary, most: int) -> tuple[Array, Mask]:
     """For k from 0 to ``most``: a statistic that no k changes pass, and whether all are safe."""
     problem, fit = boundary.problem, boundary.problem.fit
     kind = {"remove": _Removing, "edit": _Editing, "add": _Adding}[problem.change]

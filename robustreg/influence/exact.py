@@ -6,7 +6,7 @@ from math import comb
 
 import numpy as np
 
-from robustreg.data.arrays import Array
+from robustreg.data.arrays import Array, Mask
 from robustreg.influence.bounds import KNAPSACK_WORK, knapsack, largest_sums
 from robustreg.influence.problem import Boundary, Changes, Positions, Problem
 
@@ -68,7 +68,7 @@ class CellMeans:
         """Without these rows, the result is undetermined."""
         return min(self.cells, key=len)
 
-    def limits(self) -> tuple[Array, Array]:
+    def limits(self) -> tuple[Array, Mask]:
         """As ``proved_limits``, but every limit is reached by some rows."""
         fit, falls = self.boundary.problem.fit, self.totals[-1]
         stands = falls < self.boundary.margin_of(fit) - fit.slack

@@ -153,7 +153,7 @@ class _Removal(_Search):
         return Changes(np.array(self.chosen, dtype=np.intp))
 
     def counts(self) -> Array:
-        return 1.0 - np.bincount(self.chosen, minlength=len(self.y))
+        return (1 - np.bincount(self.chosen, minlength=len(self.y))).astype(float)
 
     def scores(self, tracker: _Tracker, step: int = -1) -> Array:
         margins, variances = tracker.after_count(self.boundary, step)

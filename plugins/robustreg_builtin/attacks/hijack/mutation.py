@@ -119,4 +119,5 @@ def _candidate(settings: Settings, task: AttackTask, fit: CleanFit) -> Candidate
         return Candidate(poison.X, poison.y, "greedy", settings)
     if isinstance(settings, LeveragePoison):
         return Candidate(poison.X, poison.y, "leverage", settings)
+    assert isinstance(settings, SlicePoison)  # settings with a goal are varied in aimed.py
     return Candidate(poison.X, poison.y, "shift" if settings.axis is None else "takeover", settings)
