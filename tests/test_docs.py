@@ -46,4 +46,4 @@ def test_published_figures_name_the_suite_that_makes_them(page):
     text = re.sub(r"(?s)```.*?```|`.*?`", "", page.read_text(encoding="utf-8"))
     suites = re.findall(r"<!-- results: (\S+)", text)
     assert len(suites) == text.count("<!-- /results -->")
-    assert set(suites) <= {*shipped_suites(), "paper-authors"}  # of benchmarks/authors_files.py
+    assert set(suites) <= set(shipped_suites())

@@ -90,8 +90,8 @@ class Judged:
             rows.append(row)
         header = ["", "claim", "published", *self._headings("verdict")]
         caption = (
-            "Ours come from means over runs, and a range spans several cases. Reproduced: within "
-            f"{ABOUT}× of the published number. Exceeded: further than that, on the claimed side."
+            "Ours come from means over runs, and a range spans several cases. A claim that holds "
+            f"is reproduced within {ABOUT}× of the published number, and exceeded beyond that."
         )
         minor = tuple(self.shown)[1:]  # a terminal has room for the second verdict, not its number
         keys = len(header) - len(minor) - 1  # so that a terminal never cuts the table in two

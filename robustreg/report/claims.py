@@ -19,6 +19,7 @@ _SUMMARIES: dict[str, Any] = {
     "median": np.median,
     "max": np.max,
 }
+_RISE_DECIMALS = 6  # so that the clean fit, found again, has a rise of 0 and not of 1e-12%
 _SIGNS = {"mse_ratio": "×", "mse_rise": "%", "prediction_change": "%"}
 
 
@@ -164,7 +165,7 @@ def _measure(
 
 def _values(rows: pd.DataFrame, measure: str, quantile: float) -> Any:
     if measure == "mse_rise":
-        return 100 * (rows.mse_ratio - 1)
+        return (100 * (rows.mse_ratio - 1)).round(_RISE_DECIMALS) + 0.0  # and never -0
     if measure in rows:
         return rows[measure]
     column, scale = {
