@@ -78,7 +78,7 @@ class Analysis:
         self.noise = max(self.noise, float(self._cautious_line.scale[0]))
 
         flood = self._flood(replace(strict, weights=self._strict_weights), cautious, asker.answers)
-        self.dispute = find_dispute(design, flood, majority)
+        self.dispute = find_dispute(design, flood, majority, self._cautious, self._majority)
         allowed = design.rate * len(rows.y) if rate_stated else None
         prior = self.dispute.log_odds(allowed) if self.dispute else 0.0
         log_odds_of_majority = np.clip(prior, _LEAST_LOG_ODDS, _MOST_LOG_ODDS)

@@ -50,6 +50,8 @@ MEDOID_RADIUS = 5.0
 
 # Flexible fits
 
+# The products of this many of the strongest columns are fitted too, as in price times quantity.
+MULTIPLIED_COLUMNS = 5
 # Honest curves are followed after this many rounds, and each further round lets poison creep in.
 ROUNDS = 4
 # The majority fit begins with this many rounds of median regression, in which no row is rejected.

@@ -47,6 +47,10 @@ class Dispute:
     support: float
     contradiction: float
     harm: float
+    flex: float
+    surprise: float
+    own: float
+    against: float
     far_rows: int
     effect: float
     distance: float
@@ -85,7 +89,7 @@ class Dispute:
         return float(constants.COUNT_POWER * np.log(min(ratio, 10)) - self.made_up)
 
 
-def find_dispute(design: Design, flood: Hypotheses, majority: Hypotheses) -> Dispute | None:
+def find_dispute(design: Design, flood: Hypotheses, majority: Hypotheses, cf, mf) -> Dispute | None:
     """None if no row pulls the fit towards the majority's."""
     y, kept = design.rows.y, flood.inclusion + ROUNDING
     line, majority_line = flood.weights @ flood.fitted, majority.fitted[0]
@@ -93,12 +97,19 @@ def find_dispute(design: Design, flood: Hypotheses, majority: Hypotheses) -> Dis
     restored = np.abs(y - flood.weights @ flood.responses) - np.abs(y - majority.responses[0])
     group = np.clip(restored / (np.abs(residuals) + ROUNDING), 0, 1) * (residuals * shift > 0)
     kept = np.minimum(kept, 1 - group) + ROUNDING
+    noise = np.sqrt(np.average(residuals**2, weights=kept)) + ROUNDING
+    moved = np.minimum(shift**2 / noise**2, 1)
+    against = kept * ~majority.kept[0] * (residuals * shift < 0) * moved
+    if group @ moved < 1 < against.sum():
+        # The flood account takes both sides for one noisy group.
+        is_moved = np.abs(shift) > _median(np.abs(shift), against) / 2
+        group = 1.0 * (majority.kept[0] & is_moved & (residuals * shift > 0))
+        kept = np.minimum(kept, 1 - group) + ROUNDING
     if not group.any():
         return None
     # Rows count as they pull the fit, but only up to the median pull, so that no one row decides.
     pull = group * residuals * shift
     weights = group * np.minimum(pull, _median(pull, pull))
-    noise = np.sqrt(np.average(residuals**2, weights=kept)) + ROUNDING
 
     def badness(errors: Array) -> Array:
         return np.minimum((errors / noise / constants.BAD_ROW_RESIDUAL) ** 2, 1)
@@ -115,6 +126,10 @@ def find_dispute(design: Design, flood: Hypotheses, majority: Hypotheses) -> Dis
         support=float(group @ np.minimum(shift**2 / noise**2, 1)),
         contradiction=max(float(worsening.sum()), 0),
         harm=harm,
+        flex=max(float(kept @ (badness(mf.residuals) - badness(cf.residuals))), 0),
+        surprise=_median(cf.scores_with_any_noise(), weights),
+        own=_median(np.abs(mf.residuals) / (np.abs(cf.residuals) + ROUNDING), weights),
+        against=float(against.sum()),
         far_rows=int(np.count_nonzero(is_far & (kept < 0.5) & majority.kept[0])),
         effect=gap / np.sqrt(np.cov(y, aweights=unmoved) + ROUNDING),
         distance=_ratio(*(_neighbour_distance(design, each) for each in (weights, kept))),

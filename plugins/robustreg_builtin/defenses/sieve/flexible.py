@@ -70,6 +70,8 @@ class FlexibleFit:
         self._noise_range = np.log([constants.LEAST_NOISE, most_noise])
         self._centre = np.median(linear)
         self._spread = design.scale(linear - self._centre)
+        strongest = np.argsort(-np.abs(coefficients), kind="stable")[: constants.MULTIPLIED_COLUMNS]
+        self._pairs = strongest[np.array(np.triu_indices(len(strongest), 1))]
         self._features = features = self._expand(design.rows, linear)
         self._trust = _trust(design.rows) * np.sqrt(design.weights)
         self._scale = linear_scale = float(design.scale(design.rows.y - linear))
@@ -112,6 +114,17 @@ class FlexibleFit:
         scores = np.abs(residuals) / np.sqrt(np.exp(2 * log_noise) + leverage) / self._scale
         return self._judged(rows, scores, residuals, 1.0)
 
+    @property
+    def residuals(self) -> Array:
+        """Of the searched rows, each from the fit to the others."""
+        return self._residuals
+
+    def scores_with_any_noise(self) -> Array:
+        """The searched rows' scores, were the noise as uneven as the kept rows suggest."""
+        relative = self._noise.line(self._features.noise) - self._typical_noise
+        noise = np.exp(np.clip(relative, self._noise_range[0], np.log(constants.MOST_NOISE)))
+        return np.abs(self._residuals) / np.sqrt(noise**2 + self._leverage) / self._scale
+
     def _judged(
         self, rows: Encoded, scores: Array, residuals: Array, copy_weights: Array | float
     ) -> RowScores:
@@ -129,7 +142,7 @@ class FlexibleFit:
         return RowScores(scores, sizes / limits, responses, np.clip(1 - fallen, 0, 1))
 
     def _expand(self, rows: Encoded, linear: Array) -> _Features:
-        """Curves in the numeric columns and in the linear fit, which any column may also scale."""
+        """Curves in the numeric columns and in the linear fit, and products of columns."""
         index = np.clip(
             (linear[:, None] - self._centre) / self._spread, -_CURVE_RANGE, _CURVE_RANGE
         )
@@ -137,6 +150,7 @@ class FlexibleFit:
         # Halved, to vary about as much as the squashed columns, whose prior they share.
         components = rows.components[:, :EXACT_COMPONENTS] / 2
         curves = [squashed, squashed**2, components * index, index, np.abs(index - _KNOTS)]
+        curves.append(rows.columns[:, self._pairs[0]] * rows.columns[:, self._pairs[1]])
         # The noise is log-linear in these, so it can grow as a power of any column.
         noise = np.arcsinh(np.hstack([index, rows.columns[:, self._design.common]]))
         return _Features(rows, linear, np.hstack([rows.columns, *curves]), noise)
