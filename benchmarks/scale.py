@@ -10,7 +10,7 @@ import numpy as np
 from sklearn.linear_model import LinearRegression
 
 import robustreg
-from robustreg.registry import default_registry
+from robustreg.components.registry import default_registry
 from robustreg_builtin.attacks.gradient.objectives import SquaredError
 from robustreg_builtin.attacks.gradient.problem import Problem
 from timing import RATE, Case, short, table, timed

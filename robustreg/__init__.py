@@ -4,8 +4,11 @@ The names listed in ``__all__``, and ``robustreg.testing``, are the public surfa
 module is private and may change.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
+
+from robustreg.moved import MovedModules
 
 if TYPE_CHECKING:
     from robustreg.api import (
@@ -35,9 +38,9 @@ if TYPE_CHECKING:
     from robustreg.data.dataset import Data
     from robustreg.data.domain import Domain, Group
     from robustreg.data.moments import Moments
-    from robustreg.display import SuspectsDisplay
     from robustreg.errors import ContractError, DataUnavailable, InputError, Unsupported
-    from robustreg.estimator import RobustRegressor
+    from robustreg.estimator.display import SuspectsDisplay
+    from robustreg.estimator.regressor import RobustRegressor
     from robustreg.gate.api import screen
     from robustreg.gate.result import ScreenResult
     from robustreg.hookspecs import hookimpl
@@ -83,6 +86,8 @@ __all__ = [
     "screen",
 ]
 
+sys.meta_path.append(MovedModules())
+
 # Imported on first use: `robustreg --help` must not wait for numpy and scikit-learn.
 _HOMES = {
     "api": "ceiling load_dataset make_defense make_model poison register run_suite",
@@ -92,9 +97,9 @@ _HOMES = {
     "data.domain": "Domain Group",
     "data.moments": "Moments",
     "tables.table": "load_table",
-    "display": "SuspectsDisplay",
+    "estimator.display": "SuspectsDisplay",
     "errors": "ContractError DataUnavailable InputError Unsupported",
-    "estimator": "RobustRegressor",
+    "estimator.regressor": "RobustRegressor",
     "gate.api": "screen",
     "gate.result": "ScreenResult",
     "hookspecs": "hookimpl",

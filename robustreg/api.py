@@ -5,14 +5,14 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from robustreg.components.registry import default_registry
 from robustreg.contracts import Attack, Defense, Goal, Model, Poison
 from robustreg.data.dataset import Data
 from robustreg.data.domain import Domain
-from robustreg.guarantees import run_ceiling
+from robustreg.fitting.inputs import Seed, as_seed, resolve, threat, whole_box
+from robustreg.fitting.wrappers import own_name, unwrapped
 from robustreg.harness import Defender, check_rate, poison_count, run_attack
-from robustreg.inputs import Seed, as_seed, resolve, threat, whole_box
-from robustreg.registry import default_registry
-from robustreg.wrappers import own_name, unwrapped
+from robustreg.harness.guarantees import run_ceiling
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from robustreg.kinds import KINDS
+from robustreg.components.kinds import KINDS
 
 # Each column of results.csv, in order, with its meaning. A missing number is NaN, missing text "".
 COLUMNS = {

@@ -63,3 +63,21 @@ def rows_of(suite, runs=1):
                 trial(data.label, attack.label, defense.label, CLEAN_MSE * ratio, **columns)
             )
     return rows
+
+
+def contest(datasets="ab", defenses=("none", "x", "y"), rates=(0.2,), **columns):
+    """Each defense is worse than the one before it, and "aimed" is the worst attack."""
+    harm = {"none": 0, "blind": 1, "aimed": 2}
+    cases = product(datasets, harm, enumerate(defenses, 1), rates)
+    return [
+        trial(d, a, name, CLEAN_MSE * (1 + 5 * rate * harm[a] * place), rate=rate, **columns)
+        for d, a, (place, name), rate in cases
+    ]
+
+
+def table(report, slug):
+    return next(t for s in report.sections for t in s.all_tables if t.slug == f"e-{slug}")
+
+
+def column(table, name):
+    return [row[table.header.index(name)].text for row in table.rows]

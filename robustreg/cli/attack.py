@@ -59,7 +59,7 @@ def command(
     The file holds the poison alone, in your columns and units. It raises the overall error or,
     with --where, --line or --trigger, moves the predictions for those target rows.
     """
-    from robustreg.tables.writer import check_destination, write_rows
+    from robustreg.tables.writing.writer import check_destination, write_rows
     from robustreg.workflows.forgery import forge
     from robustreg.workflows.selection import chosen_rows, goal_of
 

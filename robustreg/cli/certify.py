@@ -48,9 +48,9 @@ def command(
     added or removed, each prediction would still lie between its low and high. These bounds are
     not a prediction interval: the true value often lies outside them.
     """
-    from robustreg.estimator import RobustRegressor
+    from robustreg.estimator.regressor import RobustRegressor
     from robustreg.harness import check_rate, poison_count
-    from robustreg.tables.writer import check_destination
+    from robustreg.tables.writing.writer import check_destination
     from robustreg.workflows.certification import Query
 
     rate = check_rate(rate)

@@ -7,7 +7,7 @@ from robustreg.output import say
 @click.argument("dataset")
 def command(dataset: str) -> None:
     """Download a data set that cannot be shipped, and check it."""
-    from robustreg.inputs import resolve
+    from robustreg.fitting.inputs import resolve
 
     source = resolve("dataset", dataset)
     source.fetch()

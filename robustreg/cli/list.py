@@ -3,8 +3,8 @@ from typing import Any
 
 import click
 
+from robustreg.components.kinds import KINDS
 from robustreg.errors import InputError, suggest
-from robustreg.kinds import KINDS
 from robustreg.output import make_console, printable, say
 
 
@@ -16,7 +16,7 @@ def command(kind: str | None, as_json: bool) -> None:
 
     KIND is models, attacks, defenses or datasets.
     """
-    from robustreg.listing import listing
+    from robustreg.components.listing import listing
 
     kinds = [each for each in KINDS if kind in (None, each, f"{each}s")]
     if not kinds:

@@ -34,8 +34,8 @@ def check(name: str) -> None:
 
     NAME is an installed package, one component, or a .py file.
     """
-    from robustreg.conformance import find_components
     from robustreg.testing import run_checks
+    from robustreg.testing.conformance import find_components
 
     components, problems = find_components(name)
     for problem in problems:

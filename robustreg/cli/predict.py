@@ -32,7 +32,7 @@ def command(path: Path, new: Path, target: str, options: ReadOptions, **flags: A
     Fits the model to TABLE as defend does, and writes NEW_ROWS with the column prediction added.
     NEW_ROWS needs the columns that the model uses, in any order.
     """
-    from robustreg.tables.writer import check_destination
+    from robustreg.tables.writing.writer import check_destination
     from robustreg.workflows.prediction import predict
 
     for source in (path, new):

@@ -10,17 +10,17 @@ import pandas as pd
 from robustreg.contracts import Model
 from robustreg.data.arrays import Array
 from robustreg.errors import InputError
+from robustreg.fitting.inputs import Seed, as_response, as_seed, resolve
+from robustreg.fitting.source_labels import SourceLabels
+from robustreg.fitting.wrappers import encoded
 from robustreg.gate.decision import MAX_HARM, MAX_SUSPECT, Gate
 from robustreg.gate.result import ScreenResult, Wording
 from robustreg.harness import few_threads, seeded
-from robustreg.inputs import Seed, as_response, as_seed, resolve
-from robustreg.source_labels import SourceLabels
-from robustreg.tables.columns import MISSING_LEVEL
-from robustreg.tables.containers import as_table
-from robustreg.tables.encoding import Encoding
-from robustreg.tables.explain import Labels
+from robustreg.suspects.explain import Labels
+from robustreg.tables.columns.kinds import MISSING_LEVEL
+from robustreg.tables.frames.containers import as_table
+from robustreg.tables.frames.encoding import Encoding
 from robustreg.tables.table import MIN_ROWS
-from robustreg.wrappers import encoded
 
 
 def screen(

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from robustreg.data.arrays import Array, Mask
+from robustreg.fitting.source_labels import ACCEPTED, NOT_JUDGED, REJECTED, SourceLabels
 from robustreg.gate.decision import BELIEVABLE_SHIFT, Decision
-from robustreg.source_labels import ACCEPTED, NOT_JUDGED, REJECTED, SourceLabels
-from robustreg.tables.explain import Labels
+from robustreg.suspects.explain import Labels
 
 _NAMED = 5  # more new categories or sources would not be read
 _FEW_TRUSTED, _ROWS_A_COLUMN = 100, 10  # with fewer rows, the model's error is known only roughly

@@ -8,9 +8,9 @@ import numpy as np
 from robustreg.contracts import Model, Poison
 from robustreg.data.arrays import Array
 from robustreg.errors import InputError
+from robustreg.fitting.inputs import threat
+from robustreg.fitting.wrappers import unwrapped
 from robustreg.influence.question import CAUTION, Question
-from robustreg.inputs import threat
-from robustreg.wrappers import unwrapped
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from robustreg.report.frames import (
+from robustreg.report.selection import (
     ORACLE,
     UNDEFENDED,
     geomean,

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from robustreg.report.audit_results import Audit
-from robustreg.report.frames import distinct, mean_quantiles
 from robustreg.report.plots import Line, Lines, Plot, styles_for
+from robustreg.report.selection import distinct, mean_quantiles
 from robustreg.report.table import BEST, Cell, ReportTable, mark_best, number_cell, rate_text, words
 from robustreg.results import QUANTILES, Results
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from robustreg.report.claims import ABOUT, Case, Claim, Verdict, check
-from robustreg.report.frames import planned
 from robustreg.report.plots import HeatMap, Plot
+from robustreg.report.selection import planned
 from robustreg.report.table import Cell, ReportTable, counted, number, words
 from robustreg.results import Results
 

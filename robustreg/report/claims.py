@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from robustreg.report.frames import CELL, geomean, groups, succeeded, unfinished
+from robustreg.report.selection import CELL, geomean, groups, succeeded, unfinished
 from robustreg.report.table import rate_text
 from robustreg.results import QUANTILES
 

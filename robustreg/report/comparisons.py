@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import pandas as pd
 
-from robustreg.report.frames import (
+from robustreg.report.plots import Curves, Plot, styles_of
+from robustreg.report.selection import (
     ORACLE,
     PANEL,
     UNDEFENDED,
@@ -22,7 +23,6 @@ from robustreg.report.frames import (
     unfinished,
     worst_case,
 )
-from robustreg.report.plots import Curves, Plot, styles_of
 from robustreg.report.table import (
     BEST,
     Cell,

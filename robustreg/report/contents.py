@@ -8,19 +8,19 @@ import pandas as pd
 from robustreg.report import (
     comparisons,
     guarantees,
+    optional_tables,
     paired,
     ranking_plots,
     ranking_tables,
-    studies,
     transfer,
 )
 from robustreg.report.audit import audit_command, audit_findings
 from robustreg.report.audit_tables import audit_plots, audit_tables
 from robustreg.report.claim_tables import Judged
 from robustreg.report.findings import Finding, Topic, findings_of
-from robustreg.report.frames import PANEL, groups, planned, quick_to_slice, succeeded
 from robustreg.report.leaderboard import Leaderboard
 from robustreg.report.plots import Plot, styles_of
+from robustreg.report.selection import PANEL, groups, planned, quick_to_slice, succeeded
 from robustreg.report.soundness import warnings_about
 from robustreg.report.table import ReportTable
 from robustreg.report.targeted import Shifts
@@ -76,7 +76,7 @@ def contents(results: Results) -> Contents:
                 shifts = Shifts(trials)
                 sections.append(Section(name, [shifts.table()], [shifts.plot()]))
                 findings.append(f"{name}: {shifts.finding()}")
-    runs = [studies.time_table(ok), studies.trouble_table(everything.frame)]
+    runs = [optional_tables.time_table(ok), optional_tables.trouble_table(everything.frame)]
     sections.append(Section("runs", list(filter(None, runs))))
     sections = [section for section in sections if section.tables]
     _name_files(sections)
@@ -136,7 +136,7 @@ def _experiment(
 ) -> Section:
     """``everything`` has the trials of all experiments, which fix each defense's colour."""
     trials, ok = board.frame, succeeded(board.frame)
-    ablations = list(studies.ablation_tables(ok))
+    ablations = list(optional_tables.ablation_tables(ok))
     attacks = comparisons.attack_table(trials)
     if attacks and ablations and trials.attack.nunique() > _MANY_ATTACKS:
         attacks = replace(attacks, shown=[])  # the same numbers, laid out worse
@@ -149,9 +149,9 @@ def _experiment(
         comparisons.defense_table(trials),
         guarantees.ceiling_table(ok),
         *ablations,
-        *studies.configuration_tables(ok),
+        *optional_tables.configuration_tables(ok),
         transfer.black_box_table(ok, results.ok),
-        studies.change_table(ok, results),
+        optional_tables.change_table(ok, results),
     ]
     figures += transfer.model_plots(ok)
     if not (

@@ -7,9 +7,12 @@ from enum import IntEnum, auto
 import numpy as np
 import pandas as pd
 
-from robustreg.guarantees import CERTIFIED_TOLERANCE
+from robustreg.harness.guarantees import CERTIFIED_TOLERANCE
 from robustreg.report import guarantees, transfer
-from robustreg.report.frames import (
+from robustreg.report.leaderboard import Leaderboard
+from robustreg.report.paired import Pair, worst_errors
+from robustreg.report.ranking_tables import CLEAR_HARM
+from robustreg.report.selection import (
     PANEL,
     UNDEFENDED,
     defenses_of,
@@ -24,9 +27,6 @@ from robustreg.report.frames import (
     undefended,
     unfinished,
 )
-from robustreg.report.leaderboard import Leaderboard
-from robustreg.report.paired import Pair, worst_errors
-from robustreg.report.ranking_tables import CLEAR_HARM
 from robustreg.report.standings import Standing, ThreatModel, interval
 from robustreg.report.table import counted, listed, percent, rate_text, times
 

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.stats import hypergeom
 
 from robustreg.data.arrays import Array, Mask
-from robustreg.tables.columns import Categorical, Column, Numeric
-from robustreg.tables.explain import Labels
+from robustreg.suspects.explain import Labels
+from robustreg.tables.columns.kinds import Categorical, Column, Numeric
 
 _MOST_BARS = 10  # of one chart, and so also the number of spans that dates are cut into
 _MOST_CATEGORIES = 3  # charts, beside those of the source and the dates

@@ -5,10 +5,10 @@ import json
 import numpy as np
 import pandas as pd
 
-from robustreg.guarantees import CERTIFIED_TOLERANCE
+from robustreg.harness.guarantees import CERTIFIED_TOLERANCE
 from robustreg.report.comparisons import RUNS_CAPTION, pages
-from robustreg.report.frames import PANEL, UNDEFENDED, geomean, groups, poisoned
 from robustreg.report.plots import Curves, Line, Lines, Plot, Style, shape_at, styles_of
+from robustreg.report.selection import PANEL, UNDEFENDED, geomean, groups, poisoned
 from robustreg.report.table import Cell, ReportTable, number_cell, percent, rate_text, times, words
 
 _MOST_NAMED = 6  # more lines than these cannot be told apart by a legend

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import pandas as pd
 
-from robustreg.report.frames import (
+from robustreg.report.selection import (
     PANEL,
     defenses_of,
     distinct,

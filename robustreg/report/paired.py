@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from robustreg.errors import InputError, suggest
-from robustreg.report.frames import (
+from robustreg.report.leaderboard import Leaderboard
+from robustreg.report.selection import (
     PANEL,
     distinct,
     geomean,
@@ -16,7 +17,6 @@ from robustreg.report.frames import (
     poisoned,
     worst_case,
 )
-from robustreg.report.leaderboard import Leaderboard
 from robustreg.report.standings import INTERVAL, Standing, interval
 from robustreg.report.table import Cell, ReportTable, number, number_cell, rate_text, times, words
 from robustreg.results import Results

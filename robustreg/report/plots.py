@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from robustreg.report.frames import UNDEFENDED, distinct
+from robustreg.report.selection import UNDEFENDED, distinct
 
 # Okabe and Ito's colours, then some of Tol's. Markers and dashes tell lines apart without them.
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]

@@ -5,11 +5,11 @@ import json
 import numpy as np
 import pandas as pd
 
-from robustreg.report.frames import (
-    geomean,
-)
 from robustreg.report.leaderboard import COST, RATIO, Leaderboard
 from robustreg.report.plots import HeatMap, Line, Lines, Plot, Point, Scatter, Style
+from robustreg.report.selection import (
+    geomean,
+)
 from robustreg.report.standings import (
     INTERVAL,
     Standing,

@@ -5,7 +5,8 @@ from itertools import groupby
 
 import numpy as np
 
-from robustreg.report.frames import (
+from robustreg.report.leaderboard import COST, RATIO, Leaderboard, panel_names, rates_told
+from robustreg.report.selection import (
     PANEL,
     geomean,
     groups,
@@ -14,7 +15,6 @@ from robustreg.report.frames import (
     regular,
     succeeded,
 )
-from robustreg.report.leaderboard import COST, RATIO, Leaderboard, panel_names, rates_told
 from robustreg.report.standings import (
     INTERVAL,
     Standing,

@@ -14,9 +14,9 @@ from robustreg.data.arrays import Array, Mask
 from robustreg.report.gathering import Grouping, gatherings
 from robustreg.report.page import environment
 from robustreg.report.scatter import Scatter, scatter
+from robustreg.suspects.explain import Labels
 from robustreg.tables.cells import tidy, whole
-from robustreg.tables.explain import Labels
-from robustreg.tables.sheet import Sheet
+from robustreg.tables.reading.sheet import Sheet
 
 _MOST_ROWS, _MOST_COLUMNS = 20_000, 30  # of the table: a browser sorts that many at once
 _LONGEST_CELL = 200  # characters

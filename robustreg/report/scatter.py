@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from robustreg.data.arrays import Array, Mask
-from robustreg.tables.explain import Labels
+from robustreg.suspects.explain import Labels
 
 SIDE = 400  # pixels of the plotting area
 _MOST_POINTS = 2_000  # of each kind: more would hide each other, and slow a browser down

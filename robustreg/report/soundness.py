@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from robustreg.report.frames import (
+from robustreg.report.guarantees import bounded
+from robustreg.report.selection import (
     CELL,
     ORACLE,
     PANEL,
@@ -16,7 +17,6 @@ from robustreg.report.frames import (
     has_validation,
     poisoned,
 )
-from robustreg.report.guarantees import bounded
 from robustreg.report.table import counted, listed, rate_text, times
 
 _MARGIN = 1.25  # the runs of one attack differ by about this much

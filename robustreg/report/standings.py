@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from robustreg.report.frames import (
+from robustreg.report.selection import (
     ORACLE,
     PANEL,
     distinct,

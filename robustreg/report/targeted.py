@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from robustreg.report.frames import PANEL, UNDEFENDED, distinct, geomean, groups, poisoned
 from robustreg.report.plots import Line, Lines, styles_of
+from robustreg.report.selection import PANEL, UNDEFENDED, distinct, geomean, groups, poisoned
 from robustreg.report.table import (
     BEST,
     Cell,

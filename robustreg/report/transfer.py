@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from robustreg.report.frames import (
+from robustreg.report.plots import HeatMap, Plot
+from robustreg.report.selection import (
     PANEL,
     distinct,
     geomean,
@@ -12,7 +13,6 @@ from robustreg.report.frames import (
     undefended,
     worst_case,
 )
-from robustreg.report.plots import HeatMap, Plot
 from robustreg.report.table import (
     BEST,
     Cell,

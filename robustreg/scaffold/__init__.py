@@ -5,8 +5,8 @@ from importlib.util import find_spec
 from pathlib import Path
 from string import Template
 
+from robustreg.components.registry import ORACLE, default_registry
 from robustreg.errors import InputError
-from robustreg.registry import ORACLE, default_registry
 
 _FILES = {
     "pyproject.toml": "pyproject.toml.in",

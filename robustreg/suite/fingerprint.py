@@ -14,8 +14,8 @@ import cloudpickle
 import joblib
 import numpy as np
 
+from robustreg.components.registry import DIRECT, Component
 from robustreg.data.dataset import Data
-from robustreg.registry import DIRECT, Component
 from robustreg.suite.source import (
     FRAMEWORKS,
     Reference,

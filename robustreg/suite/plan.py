@@ -8,11 +8,11 @@ from typing import Any, Literal
 
 import cloudpickle
 
+from robustreg.components.registry import ORACLE, Component
 from robustreg.data.dataset import Data
 from robustreg.data.goals import GoalThreat
 from robustreg.data.sources import SourceThreat
 from robustreg.data.split import Sizes
-from robustreg.registry import ORACLE, Component
 from robustreg.suite.fingerprint import (
     Fingerprint,
     data_digest,

@@ -8,9 +8,9 @@ from functools import lru_cache
 from importlib import import_module
 from typing import Any, NamedTuple
 
+from robustreg.components.registry import PluginFile
 from robustreg.data.dataset import Data
 from robustreg.data.split import Split
-from robustreg.registry import PluginFile
 from robustreg.suite.trial import Baseline, Packed, Setting, SplitKey, Step, load
 from robustreg.suite.versions import process_versions
 from robustreg.suite.worker import Failure, Worker

@@ -4,8 +4,8 @@ import threading
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from robustreg.components.registry import Component, Registry
 from robustreg.data.dataset import Data
-from robustreg.registry import Component, Registry
 from robustreg.suite.fingerprint import Fingerprint, fingerprint
 from robustreg.suite.pool import Pool, Reply, Setup
 from robustreg.suite.source import Sources

@@ -12,12 +12,12 @@ from typing import Any
 
 import tomli
 
+from robustreg.components.registry import ORACLE, Component, PluginFile, Registry, default_registry
 from robustreg.data.goals import GoalThreat
 from robustreg.data.sources import SourceThreat
 from robustreg.errors import InputError, suggest
-from robustreg.registry import ORACLE, Component, PluginFile, Registry, default_registry
 from robustreg.results import QUANTILES
-from robustreg.suite.places import Place
+from robustreg.suite.error_locations import Place
 from robustreg.suite.schema import (
     ENTRY_KEYS,
     SHARED_KEYS,
@@ -27,7 +27,7 @@ from robustreg.suite.schema import (
     SuiteKeys,
 )
 from robustreg.suite.variants import Variant, as_list, read_variants
-from robustreg.tables.text import decode, is_guess, read_bytes
+from robustreg.tables.reading.text import decode, is_guess, read_bytes
 
 MAX_TRIALS = 1_000_000
 _INHERITED = {"clip", "questions", "ceiling", "assumed_rate"}  # by an experiment, from the top

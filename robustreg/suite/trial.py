@@ -17,7 +17,6 @@ from robustreg.data.goals import GoalThreat
 from robustreg.data.sources import Sources, SourceThreat
 from robustreg.data.split import Sizes, Split
 from robustreg.errors import ContractError, Unsupported
-from robustreg.guarantees import certified, certified_shares, run_ceiling
 from robustreg.harness import (
     USUAL_RATE,
     Clipped,
@@ -28,6 +27,7 @@ from robustreg.harness import (
     seeded,
     tune,
 )
+from robustreg.harness.guarantees import certified, certified_shares, run_ceiling
 from robustreg.results import QUANTILES
 
 # Part of every stored key. Raise it when a change in the host changes what a trial measures.

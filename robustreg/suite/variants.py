@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from robustreg.errors import suggest
-from robustreg.suite.places import Place
+from robustreg.suite.error_locations import Place
 from robustreg.suite.schema import ChangeKeys, VariantKeys
 
 

@@ -12,7 +12,6 @@ from pathlib import Path
 import pandas as pd
 
 from robustreg.errors import InputError
-from robustreg.tables.arff import is_arff
 from robustreg.tables.cells import (
     CREDIT,
     DEBIT,
@@ -23,15 +22,16 @@ from robustreg.tables.cells import (
     split_number,
     tidy,
 )
-from robustreg.tables.cellwise import meaning
 from robustreg.tables.dates import date_orders, full_year, parse_date, parse_time, short_year
-from robustreg.tables.grid import Grid, read_grid
-from robustreg.tables.header import letters
-from robustreg.tables.literal_text import agreed, split_lines
+from robustreg.tables.frames.cellwise import meaning
 from robustreg.tables.options import ReadOptions
-from robustreg.tables.sheet import Sheet, distinct_names
-from robustreg.tables.text import decode, is_guess, read_bytes
-from robustreg.tables.workbook import HEADER_ROWS
+from robustreg.tables.reading.arff import is_arff
+from robustreg.tables.reading.grid import Grid, read_grid
+from robustreg.tables.reading.header import letters
+from robustreg.tables.reading.literal_text import agreed, split_lines
+from robustreg.tables.reading.sheet import Sheet, distinct_names
+from robustreg.tables.reading.text import decode, is_guess, read_bytes
+from robustreg.tables.reading.workbook import HEADER_ROWS
 
 _BINARY_FORMATS = (b"PAR1", b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # how Parquet and workbooks begin
 

@@ -14,7 +14,7 @@ import numpy as np
 from robustreg.data.arrays import Array, Mask
 from robustreg.errors import InputError
 from robustreg.tables.cells import MISSING, fold, parse_number, tidy, whole
-from robustreg.tables.columns import (
+from robustreg.tables.columns.kinds import (
     MISSING_LEVEL,
     Categorical,
     Column,
@@ -24,7 +24,7 @@ from robustreg.tables.columns import (
 )
 from robustreg.tables.dates import date_orders
 from robustreg.tables.options import ReadOptions
-from robustreg.tables.sheet import Sheet, read_sheet
+from robustreg.tables.reading.sheet import Sheet, read_sheet
 from robustreg.tables.table import Table
 
 Level = tuple[str, str]  # a column's name, and one of its categories

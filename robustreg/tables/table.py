@@ -15,15 +15,15 @@ from robustreg.data.sources import source_codes
 from robustreg.errors import InputError
 from robustreg.parameters import check_parameters
 from robustreg.tables.cells import Row, fold, parse_value, tidy, whole
-from robustreg.tables.columns import Categorical, Column, Numeric, Scalar, usual_value
-from robustreg.tables.counters import counts_rows, predicts
-from robustreg.tables.dummies import grouped_names
-from robustreg.tables.frames import frame_sheet
-from robustreg.tables.grid import MAX_CELLS
-from robustreg.tables.inference import Dropped, Inference, names_identifiers, told_kinds
+from robustreg.tables.columns.counters import counts_rows, predicts
+from robustreg.tables.columns.dummies import grouped_names
+from robustreg.tables.columns.inference import Dropped, Inference, names_identifiers, told_kinds
+from robustreg.tables.columns.kinds import Categorical, Column, Numeric, Scalar, usual_value
+from robustreg.tables.columns.sentinels import sentinel_hints
 from robustreg.tables.options import ReadOptions
-from robustreg.tables.sentinels import sentinel_hints
-from robustreg.tables.sheet import Sheet, lines_text, read_sheet
+from robustreg.tables.reading.dataframe import frame_sheet
+from robustreg.tables.reading.grid import MAX_CELLS
+from robustreg.tables.reading.sheet import Sheet, lines_text, read_sheet
 
 if TYPE_CHECKING:
     import pandas as pd

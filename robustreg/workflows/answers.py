@@ -11,13 +11,13 @@ from typing import Any
 from robustreg.errors import InputError
 from robustreg.output import spreadsheet_safe
 from robustreg.tables.cells import Row, fold, parse_number, parse_truth, split_number, tidy
-from robustreg.tables.grid import read_grid
 from robustreg.tables.options import ReadOptions
-from robustreg.tables.sheet import lines_text
-from robustreg.tables.styles import Style
+from robustreg.tables.reading.grid import read_grid
+from robustreg.tables.reading.sheet import lines_text
+from robustreg.tables.reading.styles import Style
 from robustreg.tables.table import Table
-from robustreg.tables.writer import usual_styles, write_cells
-from robustreg.tables.xlsx import Layout
+from robustreg.tables.writing.writer import usual_styles, write_cells
+from robustreg.tables.writing.xlsx import Layout
 
 ANSWER, LINE, KEY = OURS = ("genuine?", "table line", "row key")
 _WORDS = {True: "yes", False: "no", None: "skip"}

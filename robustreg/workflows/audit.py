@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import tomlkit
 
+from robustreg.components.registry import default_registry
 from robustreg.contracts import Dataset, GradientModel
 from robustreg.data.dataset import Data
 from robustreg.data.split import Sizes
 from robustreg.errors import InputError
+from robustreg.fitting.inputs import resolve
 from robustreg.harness import poison_count
-from robustreg.inputs import resolve
-from robustreg.registry import default_registry
 from robustreg.results import Results
 from robustreg.suite.folder import Render
 from robustreg.suite.runner import Options, run

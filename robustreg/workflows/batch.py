@@ -7,14 +7,14 @@ import numpy as np
 
 from robustreg.data.arrays import Array, Mask
 from robustreg.errors import InputError
+from robustreg.fitting.inputs import as_seed, resolve
+from robustreg.fitting.source_labels import SourceLabels
 from robustreg.gate.decision import Decision, Gate
 from robustreg.gate.result import ScreenResult, Wording
 from robustreg.harness import few_threads, seeded
-from robustreg.inputs import as_seed, resolve
-from robustreg.source_labels import SourceLabels
+from robustreg.suspects.explain import Labels
 from robustreg.tables.cells import fold
-from robustreg.tables.columns import level_names
-from robustreg.tables.explain import Labels
+from robustreg.tables.columns.kinds import level_names
 from robustreg.tables.new_rows import Level, NewRows, read_new_rows
 from robustreg.tables.options import ReadOptions
 from robustreg.tables.table import Table, read_table

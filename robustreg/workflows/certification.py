@@ -10,15 +10,15 @@ import pandas as pd
 
 from robustreg.data.arrays import Array
 from robustreg.errors import InputError
-from robustreg.estimator import RobustRegressor
+from robustreg.estimator.regressor import RobustRegressor
 from robustreg.output import say
+from robustreg.suspects.explain import number_text
 from robustreg.tables.cells import tidy
-from robustreg.tables.explain import number_text
-from robustreg.tables.inference import is_free_text, names_identifiers
+from robustreg.tables.columns.inference import is_free_text, names_identifiers
 from robustreg.tables.literal import literal_column, read_literally
 from robustreg.tables.options import ReadOptions
-from robustreg.tables.sheet import Sheet, distinct_names, lines_text
-from robustreg.tables.writer import Added, number_format, write_copy
+from robustreg.tables.reading.sheet import Sheet, distinct_names, lines_text
+from robustreg.tables.writing.writer import Added, number_format, write_copy
 
 COLUMNS = ("prediction", "low", "high")
 _LEAST_DISTINCT = 20  # texts among the new rows: a useful category would have repeated by then

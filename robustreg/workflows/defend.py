@@ -8,7 +8,7 @@ from robustreg.errors import InputError
 from robustreg.gate.api import check_share
 from robustreg.output import progress, say
 from robustreg.tables.table import Table
-from robustreg.tables.writer import check_destination, write_copy
+from robustreg.tables.writing.writer import check_destination, write_copy
 from robustreg.workflows.answers import AnswerSheet
 from robustreg.workflows.pages import defend_findings, page_path, write_page
 from robustreg.workflows.record import Record, check_output

@@ -13,10 +13,10 @@ from robustreg.api import poison
 from robustreg.contracts import Defended, Defense, DefenseTask, Goal, GradientModel
 from robustreg.data.arrays import Array
 from robustreg.errors import InputError
+from robustreg.fitting.inputs import as_seed, resolve
 from robustreg.harness import Defender, check_rate, poison_count, seeded, tune
-from robustreg.inputs import as_seed, resolve
 from robustreg.output import say
-from robustreg.report.frames import UNDEFENDED
+from robustreg.report.selection import UNDEFENDED
 from robustreg.report.table import number, times
 from robustreg.suite.spec import shipped_suites
 from robustreg.tables.cells import Row, tidy

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from robustreg.fitting.source_labels import REJECTED
 from robustreg.gate.api import check_limits
 from robustreg.output import progress, say
 from robustreg.report.gathering import Grouping, groupings
 from robustreg.report.rows_page import RowFindings
-from robustreg.source_labels import REJECTED
 from robustreg.tables.options import ReadOptions
-from robustreg.tables.sheet import lines_text
-from robustreg.tables.writer import Added, check_destination, number_format, write_copy
+from robustreg.tables.reading.sheet import lines_text
+from robustreg.tables.writing.writer import Added, check_destination, number_format, write_copy
 from robustreg.workflows.batch import Batch, Judged
 from robustreg.workflows.pages import page_path, write_page
 from robustreg.workflows.prediction import rounded, unused_names

@@ -6,9 +6,9 @@ import numpy as np
 
 from robustreg.data.domain import Domain
 from robustreg.errors import InputError
+from robustreg.fitting.inputs import resolve
 from robustreg.harness import tune
 from robustreg.influence.question import CAUTION, Finding, Question
-from robustreg.inputs import resolve
 from robustreg.output import atomic
 from robustreg.report import section_files
 from robustreg.report.contents import Contents, Section
@@ -16,7 +16,7 @@ from robustreg.report.page import render_page
 from robustreg.report.plots import Line, Lines
 from robustreg.report.table import Cell, ReportTable, words
 from robustreg.tables.cells import tidy
-from robustreg.tables.dummies import grouped_names
+from robustreg.tables.columns.dummies import grouped_names
 from robustreg.tables.table import Table
 from robustreg.workflows.record import check_output
 

@@ -9,12 +9,12 @@ import numpy as np
 from robustreg.data.arrays import Array
 from robustreg.output import progress, say
 from robustreg.tables.cells import fold
-from robustreg.tables.columns import Categorical
+from robustreg.tables.columns.kinds import Categorical
 from robustreg.tables.new_rows import NewRows, read_new_rows
 from robustreg.tables.options import ReadOptions
-from robustreg.tables.sheet import Sheet, lines_text
+from robustreg.tables.reading.sheet import Sheet, lines_text
 from robustreg.tables.table import Table
-from robustreg.tables.writer import Added, number_format, write_copy
+from robustreg.tables.writing.writer import Added, number_format, write_copy
 from robustreg.workflows.screening import judge_rows, labels_of
 
 _DIGITS = 10  # of a prediction in a file: enough for any use, without the noise of rounding

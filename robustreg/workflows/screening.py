@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from robustreg.blanks import Blanks
 from robustreg.data.arrays import Array, Mask
-from robustreg.doubt import rows_to_check
-from robustreg.estimator import RobustRegressor
-from robustreg.inputs import resolve
-from robustreg.source_labels import REJECTED
-from robustreg.suspects import FAR, Verdicts, scale_of
-from robustreg.tables import explain
+from robustreg.estimator.regressor import RobustRegressor
+from robustreg.fitting.inputs import resolve
+from robustreg.fitting.source_labels import REJECTED
+from robustreg.suspects import explain
+from robustreg.suspects.blanks import Blanks
+from robustreg.suspects.slices import Slice, undecided_slices
+from robustreg.suspects.undecided import rows_to_check
+from robustreg.suspects.verdicts import FAR, Verdicts, scale_of
 from robustreg.tables.cells import fold, tidy
-from robustreg.tables.columns import Categorical, Numeric, Scalar
-from robustreg.tables.slices import Slice, undecided_slices
+from robustreg.tables.columns.kinds import Categorical, Numeric, Scalar
 from robustreg.tables.table import Table
-from robustreg.tables.writer import Added, number_format
+from robustreg.tables.writing.writer import Added, number_format
 from robustreg.workflows.review import Review
 
 # Renamed as groups: a table with a column "reason" keeps the first three under their own names.

@@ -10,7 +10,7 @@ from robustreg.contracts import Goal
 from robustreg.data.arrays import Array, Mask
 from robustreg.errors import InputError, suggest
 from robustreg.tables.cells import fold, tidy
-from robustreg.tables.columns import Categorical, Scalar
+from robustreg.tables.columns.kinds import Categorical, Scalar
 from robustreg.tables.table import Table
 
 _CONDITION = re.compile(r"(.+?)(<=|>=|=|<|>)(.*)", re.DOTALL)

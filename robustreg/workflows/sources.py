@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.stats import hypergeom
 
-from robustreg.source_labels import NOT_JUDGED, REJECTED
-from robustreg.tables.columns import Categorical
+from robustreg.fitting.source_labels import NOT_JUDGED, REJECTED
+from robustreg.tables.columns.kinds import Categorical
 from robustreg.workflows.screening import Screening
 
 _LISTED = 20  # sources; the --json record has them all

@@ -9,8 +9,8 @@ from matplotlib import ticker
 from matplotlib.figure import Figure
 
 from robustreg.report.figures.parts import CLEAN, GREY, legend, short
-from robustreg.report.frames import PANEL, distinct, groups
 from robustreg.report.plots import Curves
+from robustreg.report.selection import PANEL, distinct, groups
 from robustreg.report.table import rate_text
 
 _CEILING = {"color": "#B00020", "linestyle": "--", "linewidth": 1.4, "marker": "_", "ms": 12}

@@ -1,0 +1,1 @@
+"""Finds the installed models, attacks, defenses and data sets, and describes them."""

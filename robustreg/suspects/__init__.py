@@ -1,0 +1,1 @@
+"""Which rows are suspect and why, said in the user's columns and units."""

@@ -1,0 +1,1 @@
+"""Writes rows of cells back as delimited text or as a workbook."""
