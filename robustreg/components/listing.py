@@ -27,9 +27,8 @@ _SHORT_DIGEST = 12  # hex digits: enough to tell a user's environments apart
 
 def listing() -> tuple[list[dict[str, Any]], list[str]]:
     """Each component as plain values, and what is wrong with any plugin."""
-    is_loaded = (
-        "robustreg.components.registry" in sys.modules
-    )  # and may hold classes registered directly
+    # A loaded registry may hold classes that were registered directly.
+    is_loaded = "robustreg.components.registry" in sys.modules
     if not is_loaded and (components := _read()) is not None:
         return components, []
     start = time.time()

@@ -77,9 +77,9 @@ def source_hint(screening: Screening) -> list[str]:
         return []
     _, hits, size, name, level = min(gathered)
     return [
-        f"{hits:,.0f} of the {count:,} rows that are suspect or far from the fit have {name} = {level}, "
-        f"as only "
-        f"{size / total:.0%} of all rows do. If {name!r} says who sent each row, add "
+        f"{hits:,.0f} of the {count:,} rows that are suspect or far from the fit have "
+        f"{name} = {level}, as only {size / total:.0%} of all rows do. "
+        f"If {name!r} says who sent each row, add "
         f"--source {shlex.quote(name)}: the other sources can then outvote a bad one."
     ]
 

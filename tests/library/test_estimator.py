@@ -23,7 +23,6 @@ from robustreg import (
     RobustRegressor,
     make_defense,
     register,
-    registry,
 )
 
 RNG = np.random.default_rng(0)
