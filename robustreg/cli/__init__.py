@@ -28,6 +28,7 @@ COMMANDS = (
     "predict",
     "certify",
     "overturn",
+    "sample",
     "plugin",
 )
 _SIGNALLED = 128  # plus the signal's number, a shell's exit status for a command that it stopped
