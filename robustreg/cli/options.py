@@ -145,7 +145,7 @@ def reading_options(command: Callable[..., None]) -> Callable[..., None]:
         command(options=options, **flags)
 
     for name, settings in reversed(_READING.items()):
-        flag = f"--{name.replace('_', '-')}" + "/--header" * (name == "no_header")
+        flag = "--no-header/--header" if name == "no_header" else f"--{name.replace('_', '-')}"
         click.option(flag, **settings)(gathered)
     target = click.option(
         "--target", required=True, metavar="COLUMN", help="The column to predict."

@@ -115,7 +115,8 @@ def _latex(text: str) -> str:
     def character(char: str) -> str:
         if char in _LATEX:
             return _LATEX[char]
-        forms = char, unicodedata.normalize("NFD", char) * (char < "\u0180")
+        is_latin = char < "\u0180"
+        forms = [char, unicodedata.normalize("NFD", char)] if is_latin else [char]
         if any(map(_PDFLATEX_LETTERS.fullmatch, forms)):
             return char
         # pdfLaTeX stops at a letter that it does not know. XeLaTeX and LuaLaTeX take any.

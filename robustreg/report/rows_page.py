@@ -103,7 +103,7 @@ def _change_text(found: RowFindings, judged: Mask) -> str:
         codes = grouping.codes[rows]
         counts = np.bincount(codes)
         means = [np.bincount(codes, fit) / np.maximum(counts, 1) for fit in (first, second)]
-        gaps = np.abs(means[0] - means[1]) * (counts >= _LEAST_GROUP)
+        gaps = np.where(counts >= _LEAST_GROUP, np.abs(means[0] - means[1]), 0.0)
         if gaps.max() > largest:
             at, largest = int(gaps.argmax()), gaps.max()
             one, other = (labels.estimate(mean[at], largest) for mean in means)

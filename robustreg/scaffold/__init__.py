@@ -25,11 +25,12 @@ def write_package(folder: Path) -> None:
     if folder.exists() and (folder.is_file() or any(folder.iterdir())):
         raise InputError(f"{folder} already exists. Choose another name, or move it away.")
     words = re.split("[-_]", re.sub("^robustreg[-_]", "", folder.name.lower()))
+    title = "".join(word.title() for word in words)
     names = {
         "name": folder.name,
         "package": "-".join(["robustreg", *words]),
         "module": "_".join(["robustreg", *words]),
-        "cls": "".join(word.title() for word in ["my"] * words[0][0].isdigit() + words) + "Filter",
+        "cls": f"My{title}Filter" if title[0].isdigit() else f"{title}Filter",
     }
     taken = [ORACLE, *(component.name for component in default_registry().components("defense"))]
     if names["name"] in taken or find_spec(names["module"]):

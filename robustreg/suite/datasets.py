@@ -40,7 +40,8 @@ def load_datasets(
             if outcome.status == "skipped":
                 skipped.setdefault(outcome.reason, set()).add(entry.label)
     for reason, labels in skipped.items():
-        say(f"Skipping{f' {len(labels)} data sets' * (len(labels) > 1)}: {reason}")
+        heading = f"Skipping {len(labels)} data sets" if len(labels) > 1 else "Skipping"
+        say(f"{heading}: {reason}")
     return loaded
 
 

@@ -76,8 +76,9 @@ class Place:
         sides = [o["msg"] for o in others if o["loc"][:-1] == found["loc"][:-1]]
         wanted = sides if len(steps) < len(found["loc"]) else [found["msg"]]
         words = " or ".join(side.removeprefix("Input should be ") for side in wanted)
-        words, is_table, _ = words.partition("a valid dict")
-        return place.error(f"must be {words}{'a table' * bool(is_table)}, not {value!r}.")
+        if "a valid dict" in words:  # TOML calls it a table
+            words = words.partition("a valid dict")[0] + "a table"
+        return place.error(f"must be {words}, not {value!r}.")
 
     def _line(self) -> int | None:
         """The line of the last step on the path that the file has.

@@ -155,7 +155,8 @@ def _store_outcome(store: Store, keys: list[str], reply: Reply) -> None:
     status, measures = "ok", reply.result
     if isinstance(failure := reply.result, Failure):
         status = failure.status
-        measures = {"reason": failure.reason, "traceback": failure.traceback * (status == "failed")}
+        traceback = failure.traceback if status == "failed" else ""
+        measures = {"reason": failure.reason, "traceback": traceback}
     store.add_outcome(keys, status, measures | {"versions": reply.versions or None})
 
 
@@ -164,10 +165,12 @@ def _summary(left: Plan, stored: set[str]) -> str:
     to_do = sum(key in keys for key, _ in left.rows)
     absent = sum(key in left.without_data for key, _ in left.rows)
     parts = [f"{len(left.rows) - to_do - absent:,} stored", f"{to_do:,} to do"]
-    parts += [f"{absent:,} without data"] * bool(absent)
+    if absent:
+        parts.append(f"{absent:,} without data")
     attacks = len(left.attacks.keys() - stored)
     work = f"{attacks:,} poison sets to make, {len(keys):,} defenses to fit"
-    work += f", {len(left.ceilings):,} ceilings to compute" * bool(left.ceilings)
+    if left.ceilings:
+        work += f", {len(left.ceilings):,} ceilings to compute"
     return f"{len(left.rows):,} trials: {', '.join(parts)} ({work})."
 
 

@@ -256,7 +256,7 @@ def _entry(
     schema = ENTRY_KEYS[kind]
     name = place.check(schema, {"name": given["name"]} if "name" in given else given).name
     with place.blamed():
-        also = [ORACLE] * (kind == "defense")
+        also = [ORACLE] if kind == "defense" else []
         component = None if name in also else registry.find(kind, name, also)
     declared = component.parameters if component else {}
     own = [key for key in schema.model_fields if not (key in SHARED_KEYS and key in declared)]

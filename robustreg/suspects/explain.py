@@ -118,8 +118,8 @@ class _Level:
 
 def _levels(names: Sequence[str], X: Array) -> list[_Level]:
     groups: dict[str, list[int]] = {}
-    for column in np.flatnonzero(((X == 0) | (X == 1)).all(axis=0) & X.any(axis=0)):
-        groups.setdefault(names[column].partition(":")[0], []).append(int(column))
+    for column in np.flatnonzero(((X == 0) | (X == 1)).all(axis=0) & X.any(axis=0)).tolist():
+        groups.setdefault(names[column].partition(":")[0], []).append(column)
     found = []
     for group, columns in groups.items():
         if len(columns) == 1:

@@ -119,7 +119,8 @@ def _numbers(column: Scalar, cells: list[Any], sheet: Sheet, options: ReadOption
         values = column.encode(filled)[:, 0]
     except ValueError as error:
         raise refusal(error.args[0]) from None
-    values[np.isin(values, [column.parse(text) for text in options.missing])] = math.nan
+    missing = [value for text in options.missing if (value := column.parse(text)) is not None]
+    values[np.isin(values, missing)] = math.nan
     known = dict(zip(filled, values.tolist(), strict=True))
     return np.array([known.get(cell, math.nan) for cell in cells], dtype=np.float64)
 

@@ -223,8 +223,8 @@ def _features(
         except Dropped as reason:
             dropped[str(reason)].append(repr(name))
     if len(features) > 1 and _only_numbers_rows(sheet, features[0], values, y, options):
-        reason = Dropped("as row numbers, which the response does not follow", "--numeric")
-        dropped[str(reason)].append(repr(features.pop(0).name))
+        counter = Dropped("as row numbers, which the response does not follow", "--numeric")
+        dropped[str(counter)].append(repr(features.pop(0).name))
         del values[0]
     notes = [f"Dropped {reason}: {_listed(names)}." for reason, names in dropped.items()]
     if not features:

@@ -63,7 +63,8 @@ def source_hint(screening: Screening) -> list[str]:
     if table.sources is not None:
         return []
     total, count = int(table.answered.sum()), int(suspect.sum())
-    levels, start = [], 0
+    levels: list[tuple[float, float, float, str, str]] = []
+    start = 0
     for column in table.features:
         block = table.X[:, start : (start := start + len(column.feature_names))]
         if isinstance(column, Categorical) and len(column.levels) >= _FEWEST_VOTERS:

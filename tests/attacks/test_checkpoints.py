@@ -15,7 +15,8 @@ def stages(monkeypatch):
     done, after = [], Continuation._after
 
     def noted(self, progress, percent, count, steps):
-        done.extend([percent] * bool(steps))
+        if steps:
+            done.append(percent)
         return after(self, progress, percent, count, steps)
 
     monkeypatch.setattr(Continuation, "_after", noted)

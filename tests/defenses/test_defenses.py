@@ -346,7 +346,7 @@ def test_only_the_weights_ratios_matter():
 
 def test_weights_reach_a_pipelines_last_step_or_are_refused_by_name():
     X, y, _ = spoilt()
-    weights, pipeline = np.arange(100.0) + 1, make_pipeline(StandardScaler(), Ridge())
+    weights, pipeline = np.arange(100) + 0.5, make_pipeline(StandardScaler(), Ridge())
     ours = RobustRegressor("none", pipeline).fit(X, y, sample_weight=weights).predict(X)
     np.testing.assert_allclose(ours, pipeline.fit(X, y, ridge__sample_weight=weights).predict(X))
     frame = pd.DataFrame({"x": X[:, 0], "kind": np.resize(["a", "b"], 100)})

@@ -24,6 +24,7 @@ from robustreg import (
     make_defense,
     register,
 )
+from robustreg.components import registry
 
 RNG = np.random.default_rng(0)
 X = RNG.uniform(50, 150, (60, 2))

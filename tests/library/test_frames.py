@@ -165,7 +165,7 @@ def test_a_model_that_handles_nan_is_given_it(model, given):
 
 
 def test_a_pipeline_gets_the_columns_that_it_names():
-    notes = [f"flat {n // 10} {n % 10} {'view' * (n % 2)}" for n in range(ROWS)]
+    notes = [f"flat {n // 10} {n % 10} {'view' if n % 2 else ''}" for n in range(ROWS)]
     X, y = GAPS.assign(note=notes), Y + 40 * (np.arange(ROWS) % 2)
     steps = (
         (SimpleImputer(), ["area", "rooms"]),

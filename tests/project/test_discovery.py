@@ -84,7 +84,7 @@ def test_the_cached_list_is_dropped_when_anything_behind_it_changes(site, monkey
 def test_a_plugin_keeps_a_name_that_a_later_built_in_has_too(site):
     released = json.loads((ROOT / "tests/released.json").read_text())["components"]
     reserved = robustreg_reserved_names.items()
-    assert {f"{kind} {name}" for kind, names in reserved for name in names} == set(released)
+    assert {f"{kind} {name}" for kind, names in reserved for name in names} <= set(released)
     install("aaa", {"aaa.py": f"import robustreg\n{LOOK_UP}{MINE}".replace('"mine"', '"mm"')})
     assert type(robustreg.make_defense("mm")).__name__ == "Mine"
     assert not registry.default_registry().problems

@@ -103,8 +103,9 @@ def commands(command=main, path="robustreg"):
         choices = getattr(parameter.type, "choices", ())
         for flag in parameter.opts if isinstance(parameter, click.Option) else ["argument"]:
             kind = "switch" if getattr(parameter, "is_flag", False) else "value"
-            words = [kind, *["repeatable"] * parameter.multiple, *map(str, choices)]
-            found[f"{path} {flag}"] = words + ["optional"] * (not parameter.required)
+            words = [kind, "repeatable"] if parameter.multiple else [kind]
+            words += map(str, choices)
+            found[f"{path} {flag}"] = words if parameter.required else [*words, "optional"]
     for name in command.list_commands(None) if isinstance(command, click.Group) else ():
         found |= commands(command.get_command(None, name), f"{path} {name}")
     return found

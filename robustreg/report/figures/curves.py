@@ -29,8 +29,11 @@ def curves(plot: Curves) -> Figure:
     across = plot.frame.dataset.nunique() if plot.frame.dataset.nunique() > 1 else models
     columns = math.ceil(across / math.ceil(across / _MOST_ACROSS))
     rows, width = math.ceil(len(panels) / columns), max(_PANEL_WIDTH * columns, 5.0)
-    names = [*map(short, labels), "clean", *["ceiling"] * plot.ceiling]
-    styles = [*map(plot.styles.__getitem__, labels), CLEAN, *[_CEILING] * plot.ceiling]
+    names = [*map(short, labels), "clean"]
+    styles = [*map(plot.styles.__getitem__, labels), CLEAN]
+    if plot.ceiling:
+        names.append("ceiling")
+        styles.append(_CEILING)
     legend_columns = min(len(names), max(1, int(width / (0.65 + 0.075 * max(map(len, names))))))
     legend_rows = math.ceil(len(names) / legend_columns)
     legend_columns, top = math.ceil(len(names) / legend_rows), 0.5 + 0.2 * legend_rows
