@@ -1,6 +1,7 @@
 """Settings of the manual's site. The pages are plain Markdown that reads as well in a clone."""
 
 import re
+import runpy
 from importlib.metadata import version as installed_version
 from pathlib import Path
 from typing import Any
@@ -9,8 +10,14 @@ project = "robustreg"
 author = "The robustreg authors"
 release = installed_version(project)
 
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "numpydoc"]
-myst_enable_extensions = ["dollarmath"]
+extensions = [
+    "myst_parser",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "numpydoc",
+    "matplotlib.sphinxext.plot_directive",
+]
+myst_enable_extensions = ["deflist", "dollarmath"]
 myst_dmath_allow_space = myst_dmath_allow_digits = False  # so that two prices are no formula
 myst_fence_as_directive = ["math"]
 myst_heading_anchors = 4
@@ -18,6 +25,10 @@ myst_heading_anchors = 4
 autodoc_default_options = {"members": True, "member-order": "bysource"}
 autodoc_typehints = "none"  # the docstrings give the types
 numpydoc_show_class_members = False
+
+plot_include_source = True
+plot_formats = [("png", 110)]
+plot_html_show_formats = plot_html_show_source_link = False
 
 html_theme = "furo"
 html_title = project
@@ -27,6 +38,7 @@ _DOCS = Path(__file__).parent.resolve()
 _LINK = re.compile(
     r"(?P<label>!?\[(?P<text>[^\[\]]*)\])\((?!\w+:|#)(?P<path>[^)#\s]+)(?P<part>#\S*?)?\)"
 )
+_BUILT_INS = re.compile(r"<!-- built-ins: (\w+) -->")
 _INCLUDED = {"README.md": "index.md", "CONTRIBUTING.md": "contributing.md"}
 
 
@@ -47,8 +59,11 @@ def _site_links(text: str, folder: Path) -> str:
 
 
 def setup(app: Any) -> None:
+    reference = runpy.run_path(str(_DOCS / "built_ins.py"))["reference"]
+
     def on_page(app: Any, name: str, source: list[str]) -> None:
-        source[0] = _site_links(source[0], _DOCS)
+        filled = _BUILT_INS.sub(lambda marker: reference(marker[1]), source[0])
+        source[0] = _site_links(filled, _DOCS)
 
     def on_include(app: Any, path: Path, name: str, source: list[str]) -> None:
         source[0] = _site_links(source[0], (_DOCS / path).parent)

@@ -14,14 +14,18 @@ SUITE is the suite file's name without .toml, and SLUG a file's name in the resu
     remarks SECTION                       a section's other sentences, such as why claims fail
     claims                                how many claims have each verdict, as one sentence
     run                                   the number of trials, their time and the versions
+
+The script also redraws the README's picture from the gallery. With no folder, it does only that.
 """
 
 import argparse
 import os
 import re
+import runpy
 import shlex
 from dataclasses import dataclass, replace
 from pathlib import Path
+from unittest.mock import patch
 
 from robustreg import InputError
 from robustreg.errors import suggest
@@ -160,6 +164,14 @@ def update(folder: Path, root: Path = ROOT) -> list[Path]:
     return sorted(files)
 
 
+def draw_readme_picture(root: Path = ROOT) -> Path:
+    path = root / "docs/figures/poisoned-line.png"
+    with patch("matplotlib.pyplot.show"):
+        example = runpy.run_path(str(root / "docs/gallery/poisoned_line.py"))
+    example["figure"].savefig(path, dpi=110)
+    return path
+
+
 def unfilled(root: Path = ROOT) -> list[str]:
     """The suites that some block still waits for."""
     texts = (page.read_text(encoding="utf-8") for page in pages(root))
@@ -170,11 +182,12 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("folders", nargs="+", type=Path, metavar="RESULTS_FOLDER")
+    parser.add_argument("folders", nargs="*", type=Path, metavar="RESULTS_FOLDER")
     try:
         for folder in parser.parse_args().folders:
             print(*(f"Wrote {path.relative_to(ROOT)}" for path in update(folder)), sep="\n")
     except InputError as error:
         parser.exit(2, f"{error}\n")
+    print(f"Wrote {draw_readme_picture().relative_to(ROOT)}")
     if waiting := unfilled():
         print(f"Still empty: the blocks of {', '.join(waiting)}.")
