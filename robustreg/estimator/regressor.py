@@ -2,28 +2,27 @@
 
 import warnings
 import zlib
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
-from functools import cache
-from importlib.metadata import version
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 from sklearn.base import RegressorMixin
-from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from robustreg.components.registry import default_registry
-from robustreg.contracts import Defended, Defense, Model, Questions
+from robustreg.contracts import Defended, Defense, Model
 from robustreg.data.arrays import Array
 from robustreg.errors import InputError, Unsupported
 from robustreg.estimator.nested_parameters import ComponentsByName
+from robustreg.estimator.notebook import NotebookSummary
+from robustreg.estimator.versions import naming_its_version, own_version
 from robustreg.fitting.inputs import (
     Seed,
-    as_answers,
+    as_questions,
     as_response,
     as_seed,
     as_trusted,
@@ -45,12 +44,12 @@ from robustreg.harness import USUAL_RATE, Defender, check_rate, seeded
 from robustreg.harness.guarantees import certified
 from robustreg.suspects.blanks import Blanks, explained_by_blanks
 from robustreg.suspects.undecided import rows_to_check
-from robustreg.suspects.verdicts import TrainingVerdicts, summary_html
+from robustreg.suspects.verdicts import TrainingVerdicts
 from robustreg.tables.frames.containers import as_table
 from robustreg.tables.frames.encoding import Encoding
 
 
-class RobustRegressor(RegressorMixin, ComponentsByName):
+class RobustRegressor(NotebookSummary, RegressorMixin, ComponentsByName):
     """A regressor fitted through a defense against poisoned rows.
 
     Parameters
@@ -191,8 +190,8 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
             raise InputError(f"clip must be True, False or None, not {self.clip!r}.")
         table, y = self._checked(as_table(X), y, handles_nan(model))
         weights = None if sample_weight is None else as_weights(sample_weight, len(y))
-        defense = self._taking(weights, defense, model)
-        asked = self._questions(verify, answers, len(y))
+        defense = self._accepting_weights(weights, defense, model)
+        asked = as_questions(verify, self.questions, answers, len(y))
         labels = None if sources is None else SourceLabels.of(sources, len(y))
         codes = None if labels is None else labels.codes
         # From here on, X is an array of numbers.
@@ -217,10 +216,10 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
             unanswered[[row for row, answer in asked.answers.items() if answer is False]] = False
             result = _sparing_blanks(result, X, y, encoding.blanks(table, unanswered))
         self._keep_verdicts(result, X, y)
-        self._keep_doubt(result, X, y, asked.answers)
+        self._keep_undecided(result, X, y, asked.answers)
         self._keep_source_verdicts(result, labels, X, y)
         self._keep_predictors(result, model, encoding)
-        self.answers_, self._fitted_by, self._checksum = asked.answers, _version(), _checksum(y)
+        self.answers_, self._fitted_by, self._checksum = asked.answers, own_version(), _checksum(y)
         # One added row with a large weight would count as many, so weights rule out certificates.
         self._is_row_wise = defense.row_wise and weights is None
         return self
@@ -237,7 +236,7 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
         -------
         ndarray of shape (rows,)
         """
-        with self._naming_its_version():
+        with naming_its_version(self):
             X = self._checked_rows(X)
             return np.asarray(self._predictor.predict(X))
 
@@ -300,7 +299,7 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
         check_is_fitted(self)
         if not is_count(n_poison):
             raise InputError(f"n_poison must be a whole number from 0 up, not {n_poison!r}.")
-        with self._naming_its_version():
+        with naming_its_version(self):
             if not self._is_row_wise or not hasattr(self.estimator_, "certify"):
                 raise Unsupported(self._why_no_certificate())
             return certified(self.estimator_, self._encoded(X), int(n_poison))
@@ -322,28 +321,12 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
             tags.input_tags.allow_nan = handles_nan(self._component("model"))
         return tags
 
-    @property
-    def _repr_html_(self) -> Callable[[], str]:
-        diagram = super()._repr_html_  # raises AttributeError where diagrams are switched off
-        return lambda: self._summary() + diagram()
-
-    def _repr_mimebundle_(self, **options: Any) -> dict[str, str]:
-        bundle = super()._repr_mimebundle_(**options)
-        if "text/html" in bundle:
-            bundle["text/html"] = self._summary() + bundle["text/html"]
-        return bundle
-
-    def _summary(self) -> str:
-        return summary_html(self, self._name("defense")) if hasattr(self, "estimator_") else ""
-
     def _verdicts(self, X: Any, y: Any) -> TrainingVerdicts:
         table, count = self._checked_rows(X), len(self.inlier_mask_)
         responses = as_response(y, len(table), "The training set")
         # Estimators from release 0.2 have no checksum.
-        if len(table) != count or getattr(self, "_checksum", None) not in (
-            None,
-            _checksum(responses),
-        ):
+        checksum = getattr(self, "_checksum", None)
+        if len(table) != count or checksum not in (None, _checksum(responses)):
             raise InputError(
                 f"X and y are not the {count:,} rows that fit was given, in the same order. Only "
                 "those were judged. To judge new rows, use robustreg.screen."
@@ -384,7 +367,9 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
             )
         validate_data(self, X, reset=False, skip_check_array=True)
         if isinstance(X, pd.DataFrame) and not hasattr(self, "feature_names_in_"):
-            return X.set_axis(self._encoding.labels, axis=1)  # scikit-learn then goes by place
+            return X.set_axis(
+                self._encoding.labels, axis=1
+            )  # scikit-learn then matches by position
         return X
 
     def _encoded(self, X: Any) -> Array:
@@ -397,7 +382,7 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
         component = getattr(self, kind)
         return component if isinstance(component, str) else type(component).__name__
 
-    def _taking(self, weights: Array | None, defense: Defense, model: Model) -> Defense:
+    def _accepting_weights(self, weights: Array | None, defense: Defense, model: Model) -> Defense:
         """``defense``, or if it or the model takes no weights, one that repeats rows for it."""
         if weights is None or (defense.weighted and weight_keyword(model)):
             return defense
@@ -417,31 +402,6 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
         cure = f" Use {' or '.join(able)}." if able else ""
         return f"The defense {self._name('defense')} certifies nothing.{cure}"
 
-    @contextmanager
-    def _naming_its_version(self) -> Iterator[None]:
-        """Explains a failure of an estimator that was fitted, and pickled, by another version."""
-        try:
-            yield
-        except (AttributeError, ImportError, KeyError, TypeError) as error:
-            made_by = getattr(self, "_fitted_by", "0.2.0 or earlier")  # later ones record it
-            if made_by == _version() or isinstance(error, NotFittedError):
-                raise
-            raise InputError(
-                f"This estimator was fitted by robustreg {made_by}, and robustreg {_version()} "
-                f"failed to use it ({error!r}). Fit it again, or install the version that made it."
-            ) from error
-
-    def _questions(self, verify: Any, answers: Any, count: int) -> Questions:
-        if not is_count(self.questions):
-            raise InputError(f"questions must be a whole number from 0 up, not {self.questions!r}.")
-        if verify is None:
-            return Questions(lambda row: None, 0, as_answers(answers, count))
-        if not callable(verify):
-            raise InputError(f"verify must be a function of a row's position, not {verify!r}.")
-        if not self.questions:
-            raise InputError("verify would never be called. Allow some: questions=20.")
-        return Questions(verify, self.questions, as_answers(answers, count))
-
     def _keep_verdicts(self, result: Defended, X: Array, y: Array) -> None:
         kept, undecided = result.inlier_mask, result.undecided_mask
         self.has_inlier_mask_ = kept is not None
@@ -450,7 +410,9 @@ class RobustRegressor(RegressorMixin, ComponentsByName):
         self.row_scores_ = absolute_errors(result, X, y) if result.scores is None else result.scores
         self.rejected_share_, self.info_ = float(np.mean(~self.inlier_mask_)), result.info
 
-    def _keep_doubt(self, result: Defended, X: Array, y: Array, answers: Mapping[int, Any]) -> None:
+    def _keep_undecided(
+        self, result: Defended, X: Array, y: Array, answers: Mapping[int, Any]
+    ) -> None:
         self.rows_to_check_: list[int] = []
         if result.alternative is None or not len(rows := np.flatnonzero(self.undecided_mask_)):
             return
@@ -498,10 +460,5 @@ def _sparing_blanks(result: Defended, X: Array, y: Array, blanks: Blanks) -> Def
 
 
 def _checksum(y: Array) -> int:
-    """A checksum, by which the training rows are known again."""
+    """A checksum, by which ``suspects`` recognises the training rows."""
     return zlib.crc32(y.tobytes())
-
-
-@cache
-def _version() -> str:
-    return version("robustreg")

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from robustreg.components.registry import CONTRACTS, default_registry
-from robustreg.contracts import Model, Poison
+from robustreg.contracts import Model, Poison, Questions
 from robustreg.data.arrays import Array, Rows, as_rows
 from robustreg.data.domain import Domain, Group
 from robustreg.errors import InputError
@@ -127,6 +127,19 @@ def _trusted_pair(trusted: Any, X: Array, encoding: Encoding | None) -> Rows | N
             f"Most trusted rows lie outside the training rows' range. {cure}", stacklevel=4
         )
     return rows
+
+
+def as_questions(verify: Any, limit: Any, answers: Any, count: int) -> Questions:
+    """What a defense may ask about ``count`` rows, from the estimator's arguments."""
+    if not is_count(limit):
+        raise InputError(f"questions must be a whole number from 0 up, not {limit!r}.")
+    if verify is None:
+        return Questions(lambda row: None, 0, as_answers(answers, count))
+    if not callable(verify):
+        raise InputError(f"verify must be a function of a row's position, not {verify!r}.")
+    if not limit:
+        raise InputError("verify would never be called. Allow some: questions=20.")
+    return Questions(verify, limit, as_answers(answers, count))
 
 
 def as_answers(answers: Any, count: int) -> dict[int, bool | None]:
