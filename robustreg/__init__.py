@@ -89,7 +89,7 @@ __all__ = [
 sys.meta_path.append(MovedModules())
 
 # Imported on first use: `robustreg --help` must not wait for numpy and scikit-learn.
-_HOMES = {
+_NAMES_BY_MODULE = {
     "api": "ceiling load_dataset make_defense make_model poison register run_suite",
     "contracts": "Attack AttackTask Dataset Defended Defense DefenseTask GradientModel LinearFit "
     "Goal Model MomentModel Poison Questions",
@@ -110,9 +110,9 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version(__name__)
-    for home, names in _HOMES.items():
+    for module, names in _NAMES_BY_MODULE.items():
         if name in names.split():
-            return getattr(import_module(f"{__name__}.{home}"), name)
+            return getattr(import_module(f"{__name__}.{module}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

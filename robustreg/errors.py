@@ -5,7 +5,7 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """Bad input. The message names the file, key or column, and the cure."""
+    """Bad input. The message names the file, key or column, and says what to do."""
 
 
 class Unsupported(InputError):

@@ -28,7 +28,7 @@ _UNPRINTABLE = re.compile(
     r"\ud800-\udfff\ufeff\ufff9-\ufffb\U000e0000-\U000e007f]"
 )
 _STREAM_NAME = re.compile(r"/dev/(std(out|err)|fd/\d+)|/proc/\w+/fd/\d+")
-_QUIET_SECONDS = 3.0  # work that ends sooner needs no word
+_QUIET_SECONDS = 3.0  # work that ends sooner needs no progress message
 _PROGRESS_SECONDS = 10.0
 _steps: ContextVar[list[str] | None] = ContextVar("steps", default=None)
 
@@ -102,21 +102,21 @@ def progress(activity: str) -> Iterator[None]:
     """If the block takes long, says now and then what it is doing, such as "Reading a.csv"."""
     steps, done, start = list[str](), threading.Event(), time.monotonic()
 
-    def speak() -> None:
+    def report_progress() -> None:
         pause = _QUIET_SECONDS
         while not done.wait(pause):
             say(f"{': '.join([activity, *steps])} ({time.monotonic() - start:.0f} s so far)")
             pause = _PROGRESS_SECONDS
 
-    speaker, token = threading.Thread(target=speak, daemon=True), _steps.set(steps)
+    reporter, token = threading.Thread(target=report_progress, daemon=True), _steps.set(steps)
     with suppress(RuntimeError):  # no memory is left for a thread, which must not stop the work
-        speaker.start()
+        reporter.start()
     try:
         yield
     finally:
         done.set()
-        if speaker.is_alive():
-            speaker.join()
+        if reporter.is_alive():
+            reporter.join()
         _steps.reset(token)
 
 

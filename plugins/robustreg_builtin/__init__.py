@@ -9,7 +9,7 @@ from robustreg_builtin.datasets import DATASETS
 from robustreg_builtin.defenses import DEFENSES
 from robustreg_builtin.models import MODELS
 
-# The names of release 0.1.0. Any other gives way to a plugin that has it: that may be the older.
+# The names of release 0.1.0. A plugin keeps any other name, since it may have used it first.
 robustreg_reserved_names = {
     "model": ["ols", "ridge", "lasso", "enet"],
     "attack": ["none", "bgd", "optp", "statp", "invflip", "bflip", "flip", "hijack"],

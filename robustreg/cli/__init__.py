@@ -62,8 +62,8 @@ def _message(error: Exception) -> str:
     if not isinstance(error, OSError) or not error.filename or not error.strerror:
         return str(error)
     is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-    cure = " Free some space, or write to another disk." if is_full else ""
-    return f"{error.filename}: {error.strerror}.{cure}"
+    advice = " Free some space, or write to another disk." if is_full else ""
+    return f"{error.filename}: {error.strerror}.{advice}"
 
 
 class _Commands(click.Group):

@@ -105,10 +105,10 @@ class Registry:
 
     def copy(self) -> "Registry":
         """A registry to which a suite can add its own files, leaving this one as it is."""
-        twin = Registry()
-        twin.problems, twin._unloaded = list(self.problems), []
-        twin._claims = {key: list(claims) for key, claims in self._claims.items()}
-        return twin
+        copied = Registry()
+        copied.problems, copied._unloaded = list(self.problems), []
+        copied._claims = {key: list(claims) for key, claims in self._claims.items()}
+        return copied
 
     def components(self, kind: str | None = None) -> list[Component]:
         """All components of ``kind``, a name claimed twice appearing twice."""
@@ -215,12 +215,12 @@ class Registry:
         component = Component(kind, name, cls, DIRECT)
         _check(component)
         others = [claim for claim in self._claims.get((kind, name), []) if claim.package != DIRECT]
-        firm = [claim for claim in others if not claim.gives_way]
-        if any(claim.cls is not cls for claim in firm):
+        reserved_by = [claim for claim in others if not claim.gives_way]
+        if any(claim.cls is not cls for claim in reserved_by):
             raise InputError(
-                f"The {kind} name {name!r} belongs to {firm[0].package}. Choose another."
+                f"The {kind} name {name!r} belongs to {reserved_by[0].package}. Choose another."
             )
-        self._claims[kind, name] = others if firm else [*others, component]
+        self._claims[kind, name] = others if reserved_by else [*others, component]
 
     def _add(self, components: list[Component]) -> None:
         for component in components:

@@ -13,7 +13,7 @@ class Dataset(ABC):
     ----------
     optional : bool
         Set it if the data comes with an optional package. Where ``load`` raises
-        ``DataUnavailable``, a suite then skips the trials, with the cure.
+        ``DataUnavailable``, a suite then skips the trials, and says how to get the data.
     """
 
     optional: ClassVar[bool] = False

@@ -114,8 +114,8 @@ class Moments:
         x_gap, y_gap = x_mean - self.x_mean, y_mean - self.y_mean
         # Centring the rows on a point just off their own mean adds the term for the gap between
         # the two means, so one matrix product does the whole update.
-        pull = np.sqrt(self.n / n)
-        X, y = X - (x_mean - pull * x_gap), y - (y_mean - pull * y_gap)
+        gap_weight = np.sqrt(self.n / n)
+        X, y = X - (x_mean - gap_weight * x_gap), y - (y_mean - gap_weight * y_gap)
         xx = X.T @ X
         (np.add if sign > 0 else np.subtract)(self.xx, xx, out=xx)
         return Moments(

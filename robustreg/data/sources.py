@@ -38,7 +38,7 @@ class Sources:
 
 @dataclass(frozen=True)
 class SourceThreat:
-    """How clean rows are dealt to sources, and how many sources the attacker holds.
+    """How clean rows are assigned to sources, and how many sources the attacker holds.
 
     ``cover`` is the share of the clean rows that arrive through the attacker's sources.
     """
@@ -61,7 +61,7 @@ class SourceThreat:
             forged += f", which also send {self.cover:.0%} of the clean rows"
         return f"{honest}; {forged}"
 
-    def deal(self, X: Array, column: Codes | None, n_poison: int, seed: int) -> Sources:
+    def assign(self, X: Array, column: Codes | None, n_poison: int, seed: int) -> Sources:
         """The sources of the clean rows ``X``. ``column`` holds their real sources, if any."""
         rng = np.random.default_rng(seed)
         n_forged = max(n_poison, 1) if self.forged == "each row" else self.forged

@@ -78,10 +78,10 @@ class ComponentsByName(BaseEstimator):
             raise
 
     def __sklearn_clone__(self) -> Self:
-        twin = super().__sklearn_clone__()
+        cloned = super().__sklearn_clone__()
         if hasattr(self, "_registered"):
-            twin._registered = self._registered
-        return twin
+            cloned._registered = self._registered
+        return cloned
 
     def __getstate__(self) -> dict[str, Any]:
         state = dict(super().__getstate__())

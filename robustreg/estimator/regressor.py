@@ -399,8 +399,8 @@ class RobustRegressor(NotebookSummary, RegressorMixin, ComponentsByName):
             return "A fit with sample_weight certifies nothing. Fit again without the weights."
         defenses = [each for each in default_registry().components() if each.kind == "defense"]
         able = [f"defense={each.name!r}" for each in defenses if each.cls.row_wise]  # type: ignore[attr-defined]
-        cure = f" Use {' or '.join(able)}." if able else ""
-        return f"The defense {self._name('defense')} certifies nothing.{cure}"
+        advice = f" Use {' or '.join(able)}." if able else ""
+        return f"The defense {self._name('defense')} certifies nothing.{advice}"
 
     def _keep_verdicts(self, result: Defended, X: Array, y: Array) -> None:
         kept, undecided = result.inlier_mask, result.undecided_mask

@@ -112,19 +112,19 @@ def as_trusted(trusted: Any, training: Rows, encoding: Encoding | None) -> Rows 
 
 
 def _trusted_pair(trusted: Any, X: Array, encoding: Encoding | None) -> Rows | None:
-    cure = (
+    advice = (
         "A Pipeline's earlier steps do not transform trusted=(X, y): there, put those rows among "
         "the training rows and pass trusted as a boolean mask."
     )
     try:
         rows = matching_rows(trusted, "trusted", X.shape[1], encoding)
     except InputError as error:
-        raise InputError(f"{error} {cure}") from None
+        raise InputError(f"{error} {advice}") from None
     assert rows is not None
     above, below = (rows[0] > X.max(axis=0)).mean(axis=0), (rows[0] < X.min(axis=0)).mean(axis=0)
     if len(rows[1]) > 1 and (above + below).max() > 0.5:
         warnings.warn(
-            f"Most trusted rows lie outside the training rows' range. {cure}", stacklevel=4
+            f"Most trusted rows lie outside the training rows' range. {advice}", stacklevel=4
         )
     return rows
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from robustreg.report.audit_results import CLOSE, Audit, Contestant
+from robustreg.report.audit_results import CLOSE, Audit, Candidate
 from robustreg.report.table import counted, listed, rate_text
 from robustreg.results import Results
 
@@ -42,8 +42,8 @@ def audit_command(results: Results) -> str:
     return shlex.join(words)
 
 
-def _is_a_defense(contestant: Contestant) -> bool:
-    return not (contestant.is_undefended or contestant.is_rival_model)
+def _is_a_defense(candidate: Candidate) -> bool:
+    return not (candidate.is_undefended or candidate.is_rival_model)
 
 
 def _advice(audit: Audit) -> str:

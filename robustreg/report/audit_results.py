@@ -23,7 +23,7 @@ CLOSE = 1.25  # in MSE: a few splits of one table cannot rank defenses that diff
 
 
 @dataclass(frozen=True, eq=False)
-class Contestant:
+class Candidate:
     """A defense, or a rival model. ``worst`` has its worst trials for each rate that it met."""
 
     name: str
@@ -76,7 +76,7 @@ class Audit:
         own = trials[(trials.experiment == dataset["experiment"]) & (trials.status == "ok")]
         self.plain, self.model = undefended(own), next(iter(own.model), "")
         self.harm = _by_rate(self.plain)
-        found = [self._contestant(part) for _, part in groups(trials, ["experiment", "defense"])]
+        found = [self._candidate(part) for _, part in groups(trials, ["experiment", "defense"])]
         self.rates = sorted({rate for each in found for rate in each.worst})
         self.ranked = sorted(
             (each for each in found if each.worst),
@@ -90,21 +90,21 @@ class Audit:
         again = (each for each in results.datasets if each["label"] != first["label"])
         return cls(results, first), next((cls(results, each) for each in again), None)
 
-    def _contestant(self, trials: pd.DataFrame) -> Contestant:
+    def _candidate(self, trials: pd.DataFrame) -> Candidate:
         first, ok = trials.iloc[trials.rate.argmax()], trials[trials.status == "ok"]
         is_rival, name = first.experiment != self.dataset["experiment"], first.defense
         if is_rival:
             name = first.model if first.defense_name == UNDEFENDED else f"{first.model}, {name}"
         complete = bool(trials.status.isin(["ok", "skipped"]).all())
-        return Contestant(name, first, is_rival, ok[ok.n_poison == 0], _by_rate(ok), complete)
+        return Candidate(name, first, is_rival, ok[ok.n_poison == 0], _by_rate(ok), complete)
 
     @property
-    def finished(self) -> list[Contestant]:
+    def finished(self) -> list[Candidate]:
         """Those that met every attack at every rate, the best first."""
         return [each for each in self.ranked if each.complete and list(each.worst) == self.rates]
 
     @property
-    def default(self) -> Contestant | None:
+    def default(self) -> Candidate | None:
         """What `robustreg defend` does when it is given neither a defense nor a rate."""
         for each in self.finished:
             is_named = each.first.defense_name == self.screening.get("default_defense")
@@ -114,7 +114,7 @@ class Audit:
         return None
 
     @property
-    def recommended(self) -> Contestant | None:
+    def recommended(self) -> Candidate | None:
         """The best that finished, or the default where the difference could be chance."""
         if not self.finished:
             return None
@@ -136,7 +136,7 @@ class Audit:
                 return Limits(rows, highest[error], highest[ceiling])
         return None
 
-    def named(self, name: str) -> Contestant | None:
+    def named(self, name: str) -> Candidate | None:
         return next((each for each in self.ranked if each.name == name), None)
 
     def rmse(self, mse: Any) -> float:

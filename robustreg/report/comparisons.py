@@ -103,7 +103,7 @@ def summary_tables(frame: pd.DataFrame) -> list[ReportTable]:
     if len(bare := undefended(attacked)) and (bare.attack.nunique() > 1 or not defenses_of(frame)):
         tables.append(_summary(bare, "attack", max, "Attacks, undefended", undefended(frame)))
     if defenses_of(attacked):
-        title = f"Defenses against {_foe(attacked)}"
+        title = f"Defenses against {_attacks_in_words(attacked)}"
         tables.append(_summary(worst_case(attacked), "defense", min, title, frame))
     several = (t for t in tables if len(t.rows) * (len(t.header) - t.keys) > 1)
     return sorted(several, key=lambda table: -len(table.header))
@@ -134,7 +134,7 @@ def _summary(
     return ReportTable(f"{kind}s-summary", title, caption, ["data set", *labels], rows, 1, [])
 
 
-def _foe(attacked: pd.DataFrame) -> str:
+def _attacks_in_words(attacked: pd.DataFrame) -> str:
     return str(attacked.attack.iloc[0]) if attacked.attack.nunique() == 1 else "the worst attack"
 
 
@@ -146,7 +146,7 @@ def curves_of(frame: pd.DataFrame, everything: pd.DataFrame) -> list[Plot]:
         names = "attacks", "Attacks, undefended", RUNS_CAPTION
         plots += pages(Curves(*names, undefended(frame), "attack", styles_of(everything, "attack")))
     if defenses_of(frame):
-        names = "defenses", f"Defenses against {_foe(attacked)}", RUNS_CAPTION
+        names = "defenses", f"Defenses against {_attacks_in_words(attacked)}", RUNS_CAPTION
         plots += pages(
             Curves(*names, worst_case(frame), "defense", styles_of(everything, "defense"))
         )

@@ -30,7 +30,7 @@ from robustreg.report.selection import (
 from robustreg.report.standings import Standing, ThreatModel, interval
 from robustreg.report.table import counted, listed, percent, rate_text, times
 
-_FAR_WORSE = 2.0  # an MSE this many times another's is no matter of the split
+_FAR_WORSE = 2.0  # an MSE this many times another's is not explained by the split
 
 
 class Topic(IntEnum):
@@ -144,10 +144,10 @@ def _protection(board: Leaderboard, others: list[Leaderboard]) -> Iterator[Findi
         if not (entered := [each for each in everyone if each.defense in proper]):
             continue
         trials = board.frame[board.frame.defense.isin([each.defense for each in entered])]
-        is_untold = bool(trials.assumed_rate.isna().all())
-        given = [f"{rate_text(board.rate)} poison", *threat.aids]
-        start = f"With {listed([*given, 'no rate stated'] if is_untold else given)},"
-        topic = _topic(threat, is_untold)
+        has_no_rate = bool(trials.assumed_rate.isna().all())
+        given = [f"{rate_text(board.rate)} poison", *threat.side_information]
+        start = f"With {listed([*given, 'no rate stated'] if has_no_rate else given)},"
+        topic = _topic(threat, has_no_rate)
         if not (ranked := [each for each in entered if each.complete]):
             yield Finding(topic, f"{start} no defense has all its trials, so none is ranked.", 0)
             continue
@@ -166,14 +166,14 @@ def _evidence(finding: Finding) -> float:
     return finding.evidence
 
 
-def _topic(threat: ThreatModel, is_untold: bool) -> Topic:
+def _topic(threat: ThreatModel, has_no_rate: bool) -> Topic:
     if threat.questions:
         return Topic.QUESTIONS
     if threat.sources:
         return Topic.SOURCES
     if threat.trusted:
         return Topic.TRUSTED
-    return Topic.NO_RATE if is_untold else Topic.DEFENSE
+    return Topic.NO_RATE if has_no_rate else Topic.DEFENSE
 
 
 def _broken(best: Standing, threat: ThreatModel, others: list[Leaderboard]) -> Iterator[Finding]:
@@ -206,13 +206,13 @@ def _broken(best: Standing, threat: ThreatModel, others: list[Leaderboard]) -> I
 def _best(ranked: list[Standing]) -> str:
     best, worst = ranked[0], ranked[0].worst
     attacks = poisoned(best.trials).attack.nunique()
-    foe = f"the worst of {attacks} attacks" if attacks > 1 else worst.attack
+    against = f"the worst of {attacks} attacks" if attacks > 1 else worst.attack
     if not best.met_adaptive:
-        foe += ", none of which knows it" if attacks > 1 else ", which does not know it"
+        against += ", none of which knows it" if attacks > 1 else ", which does not know it"
     text = f"{best.defense} holds best. Its" if len(ranked) > 1 else f"{best.defense}'s"
     text += (
         f" test MSE is {_typically(len(best.panels))}{times(best.typical)} the clean value under "
-        f"{foe}"
+        f"{against}"
     )
     if len(best.panels) > 1:
         text += f", and at most {times(worst.ratio)} ({worst.dataset}, {worst.model})"

@@ -95,10 +95,10 @@ class Leaderboard:
         return ratios.loc[[panel for panel in order if panel in ratios.index]]
 
 
-def rates_told(entrants: list[Standing]) -> str:
+def rates_told(compared: list[Standing]) -> str:
     """A sentence on what the defenses knew of the rate."""
     told: dict[str, list[str]] = {}
-    for each in entrants:
+    for each in compared:
         if len(defenses_of(each.trials)):
             first = each.trials.iloc[0]
             what = "no rate" if pd.isna(first.assumed_rate) else rate_text(first.assumed_rate)

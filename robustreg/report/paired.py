@@ -70,10 +70,10 @@ class Pair:
         ]
 
 
-def worst_errors(entrants: list[Standing]) -> dict[str, pd.Series]:
+def worst_errors(compared: list[Standing]) -> dict[str, pd.Series]:
     """Each defense's worst case by panel and run."""
-    worst = (worst_case(poisoned(each.trials).dropna(subset="mse_ratio")) for each in entrants)
-    return {each.defense: _by_run(trials) for each, trials in zip(entrants, worst, strict=True)}
+    worst = (worst_case(poisoned(each.trials).dropna(subset="mse_ratio")) for each in compared)
+    return {each.defense: _by_run(trials) for each, trials in zip(compared, worst, strict=True)}
 
 
 def _by_run(trials: pd.DataFrame) -> pd.Series:

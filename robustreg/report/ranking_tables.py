@@ -71,13 +71,18 @@ def _ranking_tables(board: Leaderboard) -> list[ReportTable]:
         rankings = {threat: board.rankings[threat] for threat in threats}
         slugs = {"sources": sources, f"trusted-{trusted}": trusted, "questions": asks}
         slug = "-".join(["leaderboard", *(word for word, given in slugs.items() if given)])
-        aids, header = ThreatModel(sources, trusted, 0).aids, ["rank", "defense", *_HEADER]
+        side_information, header = (
+            ThreatModel(sources, trusted, 0).side_information,
+            ["rank", "defense", *_HEADER],
+        )
         rows = [row for ranked in rankings.values() for row in _ranking_rows(ranked)]
         if asks:
-            aids, header = [*aids, "questions"], ["questions", *header]
+            side_information, header = [*side_information, "questions"], ["questions", *header]
             counts = (threat.questions for threat, ranked in rankings.items() for _ in ranked)
             rows = [[number_cell(n, str), *row] for n, row in zip(counts, rows, strict=True)]
-        title = f"{board.title}, with {listed(aids)}" if aids else board.title
+        title = (
+            f"{board.title}, with {listed(side_information)}" if side_information else board.title
+        )
         caption = _caption(board, [each for ranked in rankings.values() for each in ranked])
         keys = header.index("defense") + 1
         table = ReportTable(slug, title, caption, header, rows, keys, essential=True)
@@ -85,7 +90,7 @@ def _ranking_tables(board: Leaderboard) -> list[ReportTable]:
     return tables
 
 
-def _caption(board: Leaderboard, entrants: list[Standing]) -> str:
+def _caption(board: Leaderboard, compared: list[Standing]) -> str:
     frame, ok = board.frame, succeeded(board.frame[board.frame.rate == board.rate])
     chosen = "validation" if has_validation(ok) else "test"
     pooled = regular(ok)
@@ -100,7 +105,7 @@ def _caption(board: Leaderboard, entrants: list[Standing]) -> str:
         f"over {over}). Cost on clean data: the same ratio with no poison. Flagged: the share of "
         "rows rejected with no poison. Own harm: the highest ratio of the defense's MSE to that of "
         "no defense on the same rows.",
-        rates_told(entrants),
+        rates_told(compared),
     ]
     if ok[ok.defense.isin([each.defense for each in board.everyone])]["clip"].all():
         sentences.append("Every defense's predictions are clipped; the clean fit's are not.")
@@ -223,8 +228,13 @@ def _by_panel(everyone: list[Standing], panels: list[tuple[str, str]], title: st
         }
         for each in everyone
     ]
-    aids = [each.trials[["sources", "n_trusted", "questions"]].any(axis=None) for each in everyone]
-    rivals = [each.complete and not aided for each, aided in zip(everyone, aids, strict=True)]
+    side_information = [
+        each.trials[["sources", "n_trusted", "questions"]].any(axis=None) for each in everyone
+    ]
+    rivals = [
+        each.complete and not is_informed
+        for each, is_informed in zip(everyone, side_information, strict=True)
+    ]
     rows = [
         [*words(name), *mark_best([cells.get(panel, Cell("–")) for cells in found], min, rivals)]
         for panel, name in zip(panels, panel_names(panels), strict=True)

@@ -20,7 +20,7 @@ from robustreg.tables.reading.sheet import Sheet
 
 _MOST_ROWS, _MOST_COLUMNS = 20_000, 30  # of the table: a browser sorts that many at once
 _LONGEST_CELL = 200  # characters
-_LEAST_GROUP = 5  # rows: the average of fewer is no finding
+_LEAST_GROUP = 5  # rows: an average of fewer is too noisy to report
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

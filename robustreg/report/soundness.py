@@ -26,7 +26,7 @@ _ROUNDING = 1 + 1e-6  # an attack may reach the ceiling, and solvers stop at abo
 def warnings_about(frame: pd.DataFrame) -> list[str]:
     """For the trials that succeeded, of all experiments."""
     attacked = poisoned(frame)
-    # Attacks aim at the validation rows, so that is where they are held to account.
+    # Attacks aim at the validation rows, so they are compared on those rows.
     attacked = attacked.assign(harm=attacked.validation_mse.fillna(attacked.mse))
     checks = (
         _ceiling_passed,
@@ -72,7 +72,7 @@ def _blind_beat_informed(frame: pd.DataFrame) -> Iterator[str]:
     # Poison that was made for another model is not meant to be the strongest.
     frame = frame[(frame.made_for == "") | (frame.made_for == frame.model)]
     bare = frame[frame.defense_name == UNDEFENDED]
-    contests = {
+    comparisons = {
         "does not know the defense": (frame, frame.adaptive, where),
         "does not know the training rows": (
             bare,
@@ -80,7 +80,7 @@ def _blind_beat_informed(frame: pd.DataFrame) -> Iterator[str]:
             [*where, "attack_name", "attack_params"],
         ),
     }
-    for ignorance, (rows, knows, same) in contests.items():
+    for limitation, (rows, knows, same) in comparisons.items():
         informed = rows[knows].sort_values("harm").drop_duplicates([*same, "run"], keep="last")
         pairs = rows[~knows].merge(informed, on=[*same, "run"], suffixes=("", "_informed"))
         pairs["informed"] = groups(pairs, same).attack_informed.transform("first")
@@ -89,7 +89,7 @@ def _blind_beat_informed(frame: pd.DataFrame) -> Iterator[str]:
             most = beaten.loc[beaten.gain.idxmax()]
             yield (
                 f"A blind attack beat an informed one in {len(beaten)} of {len(pairs)} "
-                f"comparisons: {most.attack}, which {ignorance}, did {times(most.gain)} the harm "
+                f"comparisons: {most.attack}, which {limitation}, did {times(most.gain)} the harm "
                 f"of {most.informed} ({most.dataset}, {most.model}, defense {most.defense}, "
                 f"{rate_text(most.rate)}). The true worst case may be higher."
             )

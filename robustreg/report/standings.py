@@ -23,7 +23,7 @@ from robustreg.report.table import counted
 
 CONFIDENCE = 0.95
 INTERVAL = f"{CONFIDENCE:.0%} interval"
-_AIDS = ["sources", "n_trusted", "questions"]
+_SIDE_INFORMATION = ["sources", "n_trusted", "questions"]
 _TRIAL = [*PANEL, "attack", "run"]
 
 
@@ -35,7 +35,7 @@ class ThreatModel(NamedTuple):
     questions: int
 
     @property
-    def aids(self) -> list[str]:
+    def side_information(self) -> list[str]:
         """In words, to follow "with"."""
         words = (
             f"each row's source ({self.sources})",
@@ -124,7 +124,7 @@ def standings(frame: pd.DataFrame, rate: float | None = None) -> list[Standing]:
     """Best first, and the incomplete last. ``frame`` holds trials of any status."""
     rate = ranked_rate(frame) if rate is None else rate
     frame = frame[(frame.rate == rate) & (frame.defense_name != ORACLE)]
-    # What every defense skips, such as a data set that is absent, is no part of the contest.
+    # What every defense skips, such as a data set that is absent, is left out of the ranking.
     # Nor is a defense that skips everything, such as one that cannot take the model.
     frame = frame[frame.status != "skipped"]
     due = len(frame.drop_duplicates(_TRIAL))
@@ -151,6 +151,6 @@ def rankings(frame: pd.DataFrame, rate: float) -> dict[ThreatModel, list[Standin
     """The standings in each threat model, the hardest first."""
     found = {
         ThreatModel(sources, int(trusted), int(questions)): standings(trials, rate)
-        for (sources, trusted, questions), trials in frame.groupby(_AIDS)
+        for (sources, trusted, questions), trials in frame.groupby(_SIDE_INFORMATION)
     }
     return {threat: ranked for threat, ranked in found.items() if ranked}

@@ -27,7 +27,7 @@ from robustreg.report.table import (
 
 
 def black_box_ratios(frame: pd.DataFrame, everything: pd.DataFrame) -> pd.Series:
-    """By data set, attack, rate and model. The white-box twin may stand in any experiment."""
+    """By data set, attack, rate and model. The white-box trials may be in any experiment."""
     same = [*PANEL, "attack_name", "attack_params", "made_for", "clip", "rate", "run", "clean_mse"]
     black, white = (
         rows[rows.knowledge == knowledge].drop_duplicates(same)

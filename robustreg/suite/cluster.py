@@ -48,7 +48,7 @@ class Cluster:
         self._sent: dict[str, Any] = {}
         self._finished: SimpleQueue[tuple[Step, Any]] = SimpleQueue()
         try:
-            answers = self._client.run(_call_on_worker(), _sealed(remote.check, needs))
+            answers = self._client.run(_call_on_worker(), _pickled_call(remote.check, needs))
             for answer in answers.values():
                 self._opened(answer)
             if not answers:
@@ -71,8 +71,8 @@ class Cluster:
         if key not in self._sent:
             # As a task rather than scattered: the scheduler can then replace a copy that is lost.
             with warnings.catch_warnings(action="ignore", category=UserWarning):
-                self._sent[key] = self._submit(f"data-{key}", _sealed(remote.keep, data))
-        call = _sealed(remote.perform, self._run, step)
+                self._sent[key] = self._submit(f"data-{key}", _pickled_call(remote.keep, data))
+        call = _pickled_call(remote.perform, self._run, step)
         future = self._submit(f"step-{step.key}", call, self._sent[key])
         future.add_done_callback(lambda done: self._finished.put((step, done)))
 
@@ -91,7 +91,7 @@ class Cluster:
 
     def close(self) -> None:
         if self._client.status == "running":
-            call = _sealed(remote.close, self._run.name)
+            call = _pickled_call(remote.close, self._run.name)
             self._client.run(_call_on_worker(), call, on_error="ignore")
         self._sent.clear()
         self._client.close()
@@ -105,20 +105,20 @@ class Cluster:
         return answer
 
 
-def _sealed(function: Callable[..., Any], *arguments: Any) -> bytes:
+def _pickled_call(function: Callable[..., Any], *arguments: Any) -> bytes:
     """A call as bytes. The scheduler unpickles every task, and need not have robustreg."""
     return pickle.dumps((function, arguments))
 
 
 def _call_on_worker() -> Callable[..., Any]:
-    """Makes a sealed call, or returns a text that says why the worker cannot.
+    """Makes a pickled call, or returns a text that says why the worker cannot.
 
     It is a nested function, and so travels by value, with nothing of robustreg's to import.
     """
 
-    def call(sealed: bytes, *results: Any) -> Any:
+    def call(pickled: bytes, *results: Any) -> Any:
         try:
-            function, arguments = pickle.loads(sealed)
+            function, arguments = pickle.loads(pickled)
         except (ImportError, AttributeError, TypeError) as error:
             return f"{error}. Install the same version of robustreg on every worker."
         refusals = [result for result in results if isinstance(result, str)]

@@ -54,7 +54,7 @@ def _with_domain(entry: Entry, data: Data | Failure) -> Data | Failure:
 
 def _refuse_if_required(entry: Entry, failure: Failure) -> None:
     if failure.kind == "unavailable" and not entry.optional:
-        cure = "To go on without it, set optional = true."
-        raise DataUnavailable(str(entry.place.error(f"{failure.reason} {cure}")))
+        advice = "To go on without it, set optional = true."
+        raise DataUnavailable(str(entry.place.error(f"{failure.reason} {advice}")))
     if failure.kind == "input":
         raise entry.place.error(failure.reason)

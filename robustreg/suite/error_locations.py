@@ -34,7 +34,7 @@ class Place:
         return InputError(f"{self.file}{line}{words}: {problem}")
 
     @contextmanager
-    def blamed(self) -> Iterator[None]:
+    def locating_errors(self) -> Iterator[None]:
         try:
             yield
         except InputError as error:
@@ -44,7 +44,7 @@ class Place:
         try:
             return keys.model_validate(given)
         except ValidationError as error:
-            # A misspelt key is also a missing one, and the spelling is the better news.
+            # A misspelt key is also a missing one, and the misspelling is the more useful error.
             first = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
             raise self._explain(keys, first, error.errors()) from None
 
@@ -71,8 +71,8 @@ class Place:
         if found["type"].endswith("too_short"):
             return place.error("is empty. Give it a value.")
         if found["type"] == "list_type":
-            cure = "[[{0}]]" if steps[-1] in ("experiment", "claim") else "{0} = [...]"
-            return place.error(f"must be a list. Write {cure.format(steps[-1])}")
+            advice = "[[{0}]]" if steps[-1] in ("experiment", "claim") else "{0} = [...]"
+            return place.error(f"must be a list. Write {advice.format(steps[-1])}")
         sides = [o["msg"] for o in others if o["loc"][:-1] == found["loc"][:-1]]
         wanted = sides if len(steps) < len(found["loc"]) else [found["msg"]]
         words = " or ".join(side.removeprefix("Input should be ") for side in wanted)

@@ -118,9 +118,9 @@ def _pickled(component: Component) -> tuple[bytes, list[Reference]]:
 class _RepeatablePickler(cloudpickle.Pickler):
     """Leaves out what differs when a cell is run again. Its output is never loaded."""
 
-    def __init__(self, stream: io.BytesIO, home: str) -> None:
+    def __init__(self, stream: io.BytesIO, own_module: str) -> None:
         super().__init__(stream)
-        self._home = home
+        self._own_module = own_module
         self.imports: list[Reference] = []
 
     def persistent_id(self, value: Any) -> Any:
@@ -133,7 +133,7 @@ class _RepeatablePickler(cloudpickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, CodeType):  # each run of a cell has a file name of its own
             return self.dispatch_table[CodeType](value.replace(co_filename="", co_firstlineno=1))
-        if isinstance(value, ModuleType) and value.__name__ != self._home:
+        if isinstance(value, ModuleType) and value.__name__ != self._own_module:
             self.imports.append((value.__name__, None))
         reduced = super().reducer_override(value)
         if isinstance(value, FunctionType | type) and reduced is NotImplemented:  # sent by name

@@ -128,7 +128,7 @@ class _Planner:
             key = digest(dataset.name, data.reason)
             self.plan.without_data[key] = data
         else:
-            with dataset.place.blamed():
+            with dataset.place.locating_errors():
                 sizes = (dataset.keys.split or experiment.split).sizes(len(data.y))
             if sources and sources.by == "column" and data.sources is None:
                 raise dataset.place.error(
@@ -194,7 +194,7 @@ class _Planner:
         aim = aimed and self._defense_identity(defense, assumed)
         key = digest(setting.key, self._identity(attack), knowledge, rate, aim)
         if key not in self.plan.attacks:
-            # All attacks and rates share a stream, so that no difference is luck of the draw.
+            # All attacks and rates share a stream, so that they do not differ by chance.
             seed, target = derive_seed(setting.model_seed, "attacks"), None
             if aimed:
                 target = self._defense(setting, defense, assumed) or DefenseSetup.undefended()
@@ -226,12 +226,16 @@ class _Planner:
             self._pack(defense),
             assumed,
             seed,
-            *_aids(defense),
+            *_defense_options(defense),
             sees_sources=defense.keys.sees_sources,
         )
 
     def _defense_identity(self, defense: Entry, assumed: float | None) -> Any:
-        identity = defense.component and (self._identity(defense), assumed, _aids(defense))
+        identity = defense.component and (
+            self._identity(defense),
+            assumed,
+            _defense_options(defense),
+        )
         return identity if defense.keys.sees_sources else (identity, "without sources")
 
     def _identify(self, entry: Entry) -> str:
@@ -251,7 +255,7 @@ def _assumed_rate(defense: Entry, rate: float) -> float | None:
     return None if given == UNKNOWN else rate if given is None else given
 
 
-def _aids(defense: Entry) -> tuple[int | Literal["oracle"], bool, int]:
+def _defense_options(defense: Entry) -> tuple[int | Literal["oracle"], bool, int]:
     return defense.keys.trusted, defense.keys.clip, defense.keys.questions
 
 

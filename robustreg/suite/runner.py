@@ -144,7 +144,7 @@ def _perform(
             store.add_poison(step.key, reply.result)
             schedule.finish(step, trials(step, reply.result))
             yield step, 1
-        else:  # an attack that fails takes its trials with it
+        else:  # if an attack fails, so do all its trials
             lost = list(plan.defenses[step.key]) if isinstance(step, AttackStep) else []
             _store_outcome(store, lost or [step.key], reply)
             schedule.finish(step)

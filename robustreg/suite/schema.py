@@ -61,8 +61,8 @@ class SplitKeys(Keys):
         else:
             sizes = Sizes.thirds(available if self.rows == "all" else min(self.rows, available))
         if (needed := max(sum(sizes), MIN_ROWS)) > available:
-            cure = " Add shrink = true to the split." if available >= MIN_ROWS else ""
-            raise InputError(f"has {available:,} rows, but the split needs {needed:,}.{cure}")
+            advice = " Add shrink = true to the split." if available >= MIN_ROWS else ""
+            raise InputError(f"has {available:,} rows, but the split needs {needed:,}.{advice}")
         return sizes
 
 

@@ -135,7 +135,7 @@ def read_suite(source: str | PathLike[str]) -> Suite:
                 f"{source} is neither a file nor a shipped suite. {suggest(path.stem, shipped)}"
             )
         path = shipped[name]
-    with Place(str(path), "").blamed():
+    with Place(str(path), "").locating_errors():
         text = _text(read_bytes(path))
     # Line ends of any system, and the no-break spaces that come with text copied from a page.
     text = re.sub(r"(?<=[=,\[{\n])\xa0+|\xa0+(?=[=\]}])", " ", re.sub(r"\r\n?", "\n", text))
@@ -160,7 +160,7 @@ def parse_suite(text: str, path: Path, registry: Registry | None = None) -> Suit
         raise top.error(f"is not valid TOML: {error}. Correct that line.") from None
     files = []
     for file in dict.fromkeys((path.parent / name).resolve() for name in keys.plugins):
-        with top.at("plugins").blamed():
+        with top.at("plugins").locating_errors():
             files.append(registry.load_file(file))
     variants = read_variants(keys.variant, top)
     experiments = [
@@ -255,7 +255,7 @@ def _entry(
         raise place.error(f'must be a name or a table such as {{ name = "..." }}, not {given!r}.')
     schema = ENTRY_KEYS[kind]
     name = place.check(schema, {"name": given["name"]} if "name" in given else given).name
-    with place.blamed():
+    with place.locating_errors():
         also = [ORACLE] if kind == "defense" else []
         component = None if name in also else registry.find(kind, name, also)
     declared = component.parameters if component else {}
@@ -265,7 +265,7 @@ def _entry(
     )
     keys = place.check(schema, inherited | {key: given[key] for key in own if key in given})
     parameters = {key: value for key, value in given.items() if key not in own}
-    with place.blamed():
+    with place.locating_errors():
         for key in parameters:
             if key not in declared:
                 hint = suggest(key, [*declared, *own])

@@ -79,7 +79,7 @@ class Setting:
             rows = spare if baseline.split.spare else validation
         column = None if data.sources is None else np.asarray(data.sources)[rows]
         # The split's own seed would repeat the numbers that shuffled the rows.
-        return self.threat.deal(data.X[rows], column, n_poison, self.split.seed + 1)
+        return self.threat.assign(data.X[rows], column, n_poison, self.split.seed + 1)
 
 
 class _Aim:
@@ -189,13 +189,13 @@ class DefenseSetup:
         return (X, y) if self.n_trusted else None
 
     def defender(self, baseline: Baseline) -> Defender:
-        aids = self._trusted(baseline.split), self.clip, self.n_questions
+        options = self._trusted(baseline.split), self.clip, self.n_questions
         return Defender(
             self.defense.create(),
             baseline.model,
             USUAL_RATE if self.assumed_rate is None else self.assumed_rate,
             self.seed,
-            *aids,
+            *options,
             rate_stated=self.assumed_rate is not None,
             sees_sources=self.sees_sources,
         )
@@ -341,7 +341,7 @@ def _undefended_mse(baseline: Baseline, poison: Poison) -> float | None:
     fit = clone(baseline.model).fit(np.vstack([X, poison.X]), np.append(y, poison.y))
     try:
         return _mse(fit, baseline.split.test, type(fit).__name__)
-    except ContractError:  # the defended fit stands, even if the plain one is not finite
+    except ContractError:  # the defended fit counts, even if the plain one is not finite
         return None
 
 
@@ -373,7 +373,7 @@ def _detection(result: Defended, is_poison: Any) -> dict[str, Any]:
 def _certified(result: Defended, split: Split) -> list[tuple[float, float]] | None:
     try:
         return certified_shares(result.predictor, split.test, len(split.train[1]))
-    except Unsupported:  # the fit stands without its certificates
+    except Unsupported:  # the fit counts without its certificates
         return None
 
 

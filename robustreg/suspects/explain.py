@@ -84,14 +84,14 @@ def reasons(
             + labels.span(labels.target, y[similar]),
         ]
         cell, widths_outside = _unlike_any(X[row], limits, labels)
-        if widths_outside > 1:  # then the cell is the news, and a prediction from it means little
+        if widths_outside > 1:  # then report the cell: a prediction from it means little
             parts = [f"{cell}, so that cell may be wrong"]
         elif cell:
             parts.append(cell)
         elif abs(residuals[row]) > 2 * ordinary:
-            misfits = np.abs(residuals[row] - reference.changes(X[row], levels))
-            if len(misfits) and misfits.min() < max(ordinary, _LEFT_OVER * abs(residuals[row])):
-                parts.append(f"it would fit if {levels[int(np.argmin(misfits))].text}")
+            errors = np.abs(residuals[row] - reference.changes(X[row], levels))
+            if len(errors) and errors.min() < max(ordinary, _LEFT_OVER * abs(residuals[row])):
+                parts.append(f"it would fit if {levels[int(np.argmin(errors))].text}")
         found[int(row)] = "; ".join(parts)
     return found
 

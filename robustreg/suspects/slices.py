@@ -55,10 +55,10 @@ def undecided_slices(
             where = f"Where {rule} ({count})" if rule else f"In {count} such as {examples}"
             used, other = (labels.estimate(mean, first - second) for mean in (first, second))
             text = f"{where}, {labels.target} averages {used} by this fit and {other} by the other."
-            leaning = (np.abs(y - alternatives) - np.abs(y - predictions))[mask]
+            advantage = (np.abs(y - alternatives) - np.abs(y - predictions))[mask]
             text += (
-                f" This fit suits {np.sum(leaning >= 0):,} of those rows, and the other suits "
-                f"{np.sum(leaning < 0):,}."
+                f" This fit suits {np.sum(advantage >= 0):,} of those rows, and the other suits "
+                f"{np.sum(advantage < 0):,}."
             )
             found.append(Slice(rule, mask, first, second, text))
     return sorted(found, key=lambda each: -each.mask.sum())

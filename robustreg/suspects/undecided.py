@@ -14,7 +14,7 @@ def rows_to_check(
 ) -> list[int]:
     """The positions of a few rows that only one of the fits explains, for each fit.
 
-    ``alternatives`` is NaN for the rows that are not in doubt. A wild row suits neither fit and
+    ``alternatives`` is NaN for the rows on which the fits agree. An outlier suits neither fit and
     would settle nothing, so the rows that lie closest to their own fit come first.
     """
     gaps = np.abs(predictions - alternatives)

@@ -94,8 +94,8 @@ class Verdicts(ABC):
     def reasons(self) -> dict[int, str]:
         found = explain.reasons(self.X, self.y, self.predictions, self.suspect, self.labels)
         for row in map(int, np.flatnonzero(self.spared & ~self.suspect)):
-            surprise = explain.expectation(self.y[row], self.predictions[row], self.labels)
-            found[row] = f"not suspect, as a blank cell can explain that {surprise}"
+            deviation = explain.expectation(self.y[row], self.predictions[row], self.labels)
+            found[row] = f"not suspect, as a blank cell can explain that {deviation}"
         for column, rows in self.blanks.items():
             name = self.labels.feature_names[column]
             filled = self.labels.value(name, self.X[rows[0], column])

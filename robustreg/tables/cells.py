@@ -39,7 +39,7 @@ CREDIT, DEBIT = "cr", "dr"
 _PLAIN = re.compile(r"-?(\d+|(0|\d{4,})\.\d+|\d+\.(\d{1,2}|\d{4,}))", re.ASCII)
 _THREE_PLACES = re.compile(r"-?[1-9]\d{0,2}\.\d{3}", re.ASCII)  # they may also be thousands
 _MONEY = r"(?:[A-Z]{0,2}\$|[€£¥₹₩₽₺₪¢]|USD|EUR|GBP|CHF|JPY|CAD|AUD|INR|SEK|NOK|DKK|PLN|kr\.?|zł)"
-_DRESSED = re.compile(
+_FORMATTED_NUMBER = re.compile(
     rf"(?P<sign>[-+]?) ?(?P<prefix>{_MONEY} ?)?(?P<late_sign>-?)"
     r"(?P<digits>[.,]\d+|\d(?:[\d.,' ]*\d)?\.?)(?P<power>[eE][-+]?\d+)?(?P<end_sign>-?)"
     rf"(?P<word> ?[A-Za-z°µ][A-Za-z²³/]{{0,9}}\.?)??(?P<suffix> ?(?:%|{_MONEY}))?",
@@ -149,9 +149,9 @@ def split_number(cell: Any) -> Number | None:
     text = tidy(cell).translate(_TYPOGRAPHY).removeprefix("'")
     if quoted := re.fullmatch(r'="(.*)"', text):
         text = quoted[1]
-    if owed := re.fullmatch(r"([^\d(]*)\((.+)\)", text):  # an accountant's negative
-        text = f"-{owed[1]}{owed[2]}"
-    if not (match := _DRESSED.fullmatch(text)):
+    if in_brackets := re.fullmatch(r"([^\d(]*)\((.+)\)", text):  # an accountant's negative
+        text = f"-{in_brackets[1]}{in_brackets[2]}"
+    if not (match := _FORMATTED_NUMBER.fullmatch(text)):
         return None
     sign = "-" if "-" in match["sign"] + match["late_sign"] + match["end_sign"] else ""
     values: list[float | None] = []

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 MAX_WIDTH = 5_000  # a fit costs the cube of it
 MIN_ROWS = 10  # fewer tell neither a column's kind nor an outlier
 _NAMES_SHOWN = 20  # in one note
-_GLANCED_ROWS = 10  # in which most columns of numbers show two values
+_FIRST_ROWS = 10  # in which most columns of numbers show two values
 _WIDTH_CURE = "Leave columns out with --drop, or pass fewer rows."
 
 
@@ -259,7 +259,7 @@ def _check_surely_too_wide(sheet: Sheet, target: int, options: ReadOptions) -> N
         *([sheet.find(options.source)] if options.source else []),
     }
     sure = {}
-    for at, cells in enumerate(zip(*sheet.rows[:_GLANCED_ROWS], strict=True)):
+    for at, cells in enumerate(zip(*sheet.rows[:_FIRST_ROWS], strict=True)):
         numbers = [parse_value(cell, options.decimal or ".") for cell in cells]
         if at in unsure or None in numbers or names_identifiers(sheet.names[at]):
             continue
@@ -274,14 +274,14 @@ def _check_count(count: int, what: str) -> None:
         raise InputError(f"has too few {what}: {count}. At least {MIN_ROWS} are needed.")
 
 
-def check_width(widths: dict[str, int], rows: int, cure: str) -> None:
+def check_width(widths: dict[str, int], rows: int, advice: str) -> None:
     """Refuses columns that would not fit in memory. ``widths`` counts their encoded columns."""
     width = sum(widths.values())
     if width > MAX_WIDTH or width * rows > MAX_CELLS:
         widest = max(widths, key=widths.__getitem__)
         if widths[widest] > 1:
-            cure = f"The widest column is {widest!r}, with {widths[widest]:,}. {cure}"
+            advice = f"The widest column is {widest!r}, with {widths[widest]:,}. {advice}"
         raise InputError(
             f"The columns would encode to {rows:,} rows of {width:,} columns; the limits are "
-            f"{MAX_WIDTH:,} columns and {MAX_CELLS:,} cells. {cure}"
+            f"{MAX_WIDTH:,} columns and {MAX_CELLS:,} cells. {advice}"
         )

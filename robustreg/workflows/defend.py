@@ -168,14 +168,14 @@ def _undecided(screening: Screening, review: Review | None, rate: float | None) 
     if not screening.slices:
         return []
     if review and review.sheet.waiting:
-        cure = f"Checking the rows in {review.sheet.path} can settle it."
+        advice = f"Checking the rows in {review.sheet.path} can settle it."
     elif review and not review.left:
-        cure = "More answers may settle it: raise --questions."
+        advice = "More answers may settle it: raise --questions."
     elif review:
-        cure = "The answers did not settle it."
+        advice = "The answers did not settle it."
     else:
         rows = screening.labels.row_list(screening.to_check) if screening.to_check else "a few rows"
-        cure = f"Checking {rows} can settle it. To give your answers, add --questions 20."
+        advice = f"Checking {rows} can settle it. To give your answers, add --questions 20."
     if rate is None:
         choice = (
             "No --rate was given, so few rows were taken to be bad. If someone may have forged "
@@ -187,7 +187,7 @@ def _undecided(screening: Screening, review: Review | None, rate: float | None) 
             "the others in a group. If you expect only a few bad rows, leave --rate out."
         )
     found = (f"  {each}" for each in screening.slices)
-    return ["The data cannot decide between two fits:", *found, choice, cure]
+    return ["The data cannot decide between two fits:", *found, choice, advice]
 
 
 def _default_sheet(out: Path) -> Path:

@@ -134,9 +134,9 @@ class Screening(Verdicts):
             )
         judged = {at: answer for at, answer in self.answers.items() if answer is not None}
         rejected = np.zeros_like(self.far) if self.rejected is None else self.rejected
-        if unheeded := sum(bool(rejected[at]) == answer for at, answer in judged.items()):
+        if contradicted := sum(bool(rejected[at]) == answer for at, answer in judged.items()):
             found.append(
-                f"The defense {defense} went against {unheeded} of your answers. The column of "
+                f"The defense {defense} went against {contradicted} of your answers. The column of "
                 "suspects follows your answers, but the predictions do not."
             )
         if not count:

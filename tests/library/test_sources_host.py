@@ -96,13 +96,13 @@ def test_an_attack_chooses_among_its_own_sources_only():
 
 def test_rows_are_dealt_as_the_threat_model_says():
     rows = np.repeat(np.eye(4), 500, axis=0)
-    dealt = SourceThreat("cluster", 4, 3, 0.0).deal(rows, None, 50, 0)
+    dealt = SourceThreat("cluster", 4, 3, 0.0).assign(rows, None, 50, 0)
     shares = [np.bincount(block).max() / 500 for block in dealt.clean.reshape(4, -1)]
     assert shares == pytest.approx([0.7 + 0.3 / 4] * 4, abs=0.05) and dealt.clean.min() == 3
-    covered = SourceThreat("random", 16, 4, 0.25).deal(rows, None, 50, 0)
+    covered = SourceThreat("random", 16, 4, 0.25).assign(rows, None, 50, 0)
     assert np.mean(covered.clean < 4) == pytest.approx(0.25, abs=0.03)
     column = np.arange(2000) % 7
-    alone = SourceThreat("column", 16, "each row", 0.0).deal(rows, column, 50, 0)
+    alone = SourceThreat("column", 16, "each row", 0.0).assign(rows, column, 50, 0)
     assert len(set(alone.of_poison(50))) == 50 and (alone.clean == 50 + column).all()
 
 

@@ -34,7 +34,7 @@ class Subpopulation(CleanFitAttack):
     rows : {"targets", "influential"}
         Copy the target rows, or the training rows that move the targets' linear fit most.
     distance : float
-        How far the copies are moved towards the corner of the domain where they pull hardest.
+        How far the copies are moved towards the corner of the domain with the most influence.
     scatter : float
         The standard deviation of the responses, as a multiple of the clean rows' noise.
 
@@ -58,9 +58,9 @@ class Subpopulation(CleanFitAttack):
             X = np.resize(task.rng.permutation(task.goal.X), (count, len(slopes)))
             signs = np.ones(count)
         else:
-            pulls = 1 / len(task.y) + (task.X - fit.x_mean) @ slopes
-            best = np.resize(np.argsort(-np.abs(pulls)), count)
-            X, signs = task.X[best], np.where(pulls[best] < 0, -1.0, 1.0)
+            influences = 1 / len(task.y) + (task.X - fit.x_mean) @ slopes
+            best = np.resize(np.argsort(-np.abs(influences)), count)
+            X, signs = task.X[best], np.where(influences[best] < 0, -1.0, 1.0)
         X = X + self.distance * (corners(np.outer(signs, slopes), domain) - X)
         X, _ = domain.project(X, signs)
         y = self._responses(task, fit, X, task.goal.sign * signs)

@@ -1,4 +1,4 @@
-"""Gaussian processes that stand in for any model: they tell how far an added row's pull spreads."""
+"""Gaussian processes that approximate any model, to tell how far an added row's effect reaches."""
 
 from copy import deepcopy
 from functools import cached_property
@@ -96,12 +96,12 @@ def choose_greedily(
     chosen = np.empty((2, count), dtype=np.intp)
     for step in range(count):
         variance = covariance.diagonal() + noise
-        # A row at site c adds pull[c] * covariance[c] to the change.
-        pull = (offsets - change) / variance
+        # A row at site c adds dual_coef[c] * covariance[c] to the change.
+        dual_coef = (offsets - change) / variance
         reach = np.einsum("ij,ij->j", covariance, covariance)
-        gain = 2 * pull * ((change + errors) @ covariance) + pull**2 * reach
+        gain = 2 * dual_coef * ((change + errors) @ covariance) + dual_coef**2 * reach
         chosen[:, step] = choice, site = np.unravel_index(gain.argmax(), gain.shape)
         column = covariance[:, site].copy()
-        change += pull[choice, site] * column
+        change += dual_coef[choice, site] * column
         covariance = dger(-1 / variance[site], column, column, a=covariance, overwrite_a=True)
     return chosen[0], chosen[1]

@@ -16,8 +16,8 @@ from robustreg_builtin.aliases import Array
 
 # Each evaluation costs some width³ operations. Twenty come within a few per cent of the optimum.
 _WORK, _FEWEST, _MOST = 8e8, 12, 40
-# The search goes on for up to _OVERTIME times as many, while its last steps gain more than this.
-_OVERTIME, _LAST_STEPS, _WORTHWHILE_GAIN = 4, 8, 0.03
+# The search goes on for up to _EXTENSION times as many, while its last steps gain more than this.
+_EXTENSION, _LAST_STEPS, _WORTHWHILE_GAIN = 4, 8, 0.03
 _STALLED_GAIN = 1e-4  # of the bound, in one step: the curvature learnt from past steps misleads
 _SMOOTHING = 0.02  # of the bound: rounds off the kink where the two top eigenvalues cross
 _RESMOOTH = 1.5  # the smoothing follows the bound down, once that has fallen by this factor
@@ -45,7 +45,7 @@ def maximum(
     if not objective[:, :-1].any():
         return float(np.sum(objective**2)), np.eye(objective.shape[1])[-1]
     affordable = np.clip(_WORK / objective.shape[1] ** 3, _FEWEST, _MOST)
-    usual, most = (evaluations,) * 2 if evaluations else (affordable, _OVERTIME * affordable)
+    usual, most = (evaluations,) * 2 if evaluations else (affordable, _EXTENSION * affordable)
     best = _search(matrices, objective, usual, most)
     return _checked_bound(matrices, objective, best.multipliers, best.bound), best.point
 

@@ -1,4 +1,4 @@
-"""Poison that pulls the fit towards the ceiling's worst point: a start for the gradient attacks."""
+"""Poison that moves the fit towards the ceiling's worst point: a start for the gradient attacks."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ def worst_rows(task: AttackTask, l1: float, l2: float) -> Rows | None:
     """``task.n_poison`` rows inside the domain, or None where the ceiling is infinite.
 
     Some rows take the highest response and the others the lowest. They are drawn so that, with
-    equal residuals, their expected pull is the one that the worst point calls for.
+    equal residuals, their expected gradient is the one that the worst point needs.
     """
     try:
         region = Region.of(task, l1, l2)
@@ -23,15 +23,15 @@ def worst_rows(task: AttackTask, l1: float, l2: float) -> Rows | None:
     point = maximum(region.errors, region.inequalities(), _EVALUATIONS)[1]
     hull, total = region.hull, abs(region.total @ point) or 1.0
     net = float(np.clip(region.net @ point / total, -1, 1))
-    pull = region.gradient @ point / total + net * region.mean
+    gradient = region.gradient @ point / total + net * region.mean
     signs = np.where(np.arange(task.n_poison) < round(task.n_poison * (1 + net) / 2), 1.0, -1.0)
 
     middle = (hull.lower + hull.upper) / 2
-    X = middle + np.outer(signs, pull - net * middle)
+    X = middle + np.outer(signs, gradient - net * middle)
     flags = list(task.domain.flags)
     X[:, flags] = task.rng.random((len(X), len(flags))) < X[:, flags]
     for levels, _ in hull.groups:
-        X[:, levels] = _levels(np.outer(signs, pull[levels]), task.rng)
+        X[:, levels] = _levels(np.outer(signs, gradient[levels]), task.rng)
     return task.domain.project(X, np.where(signs > 0, task.domain.y_upper, task.domain.y_lower))
 
 

@@ -63,10 +63,10 @@ class RemoteFile:
                 )
                 break
             except (OSError, ValueError) as error:
-                cause, cure = _diagnosis(error)
-                if cure or pause is None:
+                cause, advice = _diagnosis(error)
+                if advice or pause is None:
                     raise OSError(
-                        f"Could not download {url}: {cause}. {cure or 'Try again later'}, or put "
+                        f"Could not download {url}: {cause}. {advice or 'Try again later'}, or put "
                         f"{self.name} in the folder named by ROBUSTREG_DATA."
                     ) from error
                 time.sleep(pause)
@@ -75,15 +75,15 @@ class RemoteFile:
 
 
 def _diagnosis(error: Exception) -> tuple[str, str | None]:
-    """What went wrong and, unless it may pass by itself, the cure."""
+    """What went wrong and, unless the fault may be temporary, what to do about it."""
     from requests import exceptions
 
     elsewhere = "Set ROBUSTREG_MIRROR to a place that has the file"
     if isinstance(error, exceptions.HTTPError) and error.response is not None:
         status = error.response.status_code
-        passing = status >= HTTPStatus.INTERNAL_SERVER_ERROR or status in _BUSY
+        is_temporary = status >= HTTPStatus.INTERNAL_SERVER_ERROR or status in _BUSY
         return f"the server answered {status} ({responses.get(status, 'unknown')})", (
-            None if passing else elsewhere
+            None if is_temporary else elsewhere
         )
     if isinstance(error, exceptions.Timeout):
         return f"no answer within {_TIMEOUT:g} s", None

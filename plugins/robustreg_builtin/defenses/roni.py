@@ -69,7 +69,7 @@ class RONI(Defense):
                 impacts = rank_one_impacts(task.model, fitter, sample, validation)
             else:
                 impacts = refit_impacts(fitter, sample, validation)
-            judged = order[:-held]  # a validation row would only vouch for itself
+            judged = order[:-held]  # a validation row would lower its own error
             total[judged] += impacts[judged]
             counted[judged] += 1
         return total / np.maximum(counted, 1)
@@ -88,8 +88,8 @@ def rank_one_impacts(
         solved = model.solve_hessian(fit, moments, centred)
         leverage = np.einsum("ij,ij->j", centred, solved) + 1 / moments.n
         sign = np.where(sample[rows], -1.0, 1.0)  # a row of the sample is taken out, others put in
-        pull = sign * residuals[rows] / np.maximum(1 + sign * leverage, _LEAST_SLACK)
-        changed = residuals[validation, None] - (held @ solved + 1 / moments.n) * pull
+        scaled_residuals = sign * residuals[rows] / np.maximum(1 + sign * leverage, _LEAST_SLACK)
+        changed = residuals[validation, None] - (held @ solved + 1 / moments.n) * scaled_residuals
         impacts[rows] = sign * (np.mean(changed**2, axis=0) - np.mean(residuals[validation] ** 2))
     return impacts
 

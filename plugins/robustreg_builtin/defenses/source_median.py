@@ -18,7 +18,7 @@ class SourceMedian(Defense):
     """Fits one model to each source, and predicts the median of their predictions.
 
     Sources of a few rows are pooled first, so that new sources cannot be opened to win the median.
-    If the sources are not known, rows are dealt to 16 at random.
+    If the sources are not known, rows are split into 16 random groups.
     """
 
     def fit(self, task: DefenseTask) -> Defended:

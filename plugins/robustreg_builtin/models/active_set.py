@@ -41,13 +41,13 @@ def compiled(function: Callable[..., Any]) -> Any:
 
 @compiled
 def descend(
-    gram: Array, b: Array, l1: float, l2: float, live: Indices, w: Array, sweeps: int
+    gram: Array, b: Array, l1: float, l2: float, varying: Indices, w: Array, sweeps: int
 ) -> None:
     """Coordinate descent on ``w``, in place, until a sweep changes no sign."""
     unexplained = _correlations(gram, b, 0.0, w)
     for _ in range(sweeps):
         settled = True
-        for j in live:
+        for j in varying:
             alone = unexplained[j] + gram[j, j] * w[j]
             new = np.sign(alone) * max(abs(alone) - l1, 0.0) / (gram[j, j] + l2)
             if new != w[j]:

@@ -88,12 +88,12 @@ class LinearModel(RegressorMixin, BaseEstimator):
     def fit_moments(self, moments: Moments, start: LinearFit | None = None) -> LinearFit:
         """The fit to the rows that ``moments`` sum up. A nearby ``start`` saves time."""
         l1, l2 = (moments.n / 2 * weight for weight in self.penalty_weights())
-        live = varying_columns(moments)
+        varying = varying_columns(moments)
         if l1:
             guess = None if start is None else start.coef_
-            coef, hessian = solve_lasso(moments, l1, l2, live, guess)
+            coef, hessian = solve_lasso(moments, l1, l2, varying, guess)
         else:
-            coef, hessian = solve_ridge(moments.xx, moments.xy, l2, live)
+            coef, hessian = solve_ridge(moments.xx, moments.xy, l2, varying)
         return _Solved(coef, float(moments.y_mean - moments.x_mean @ coef), hessian)
 
     def penalty(self, coef: Array) -> float:

@@ -14,7 +14,7 @@ _FOLDS = 5
 _LEAST_ROWS = 3  # with fewer, a fold is fitted to one row
 _ANY_LAM = 1.0  # for rows with nothing to learn, where every λ gives the mean
 _STEPS_PER_DECADE = 4
-# The walk down the grid ends this many steps past the best λ, once the error is so much higher.
+# The search down the grid ends this many steps past the best λ, once the error is so much higher.
 _PATIENCE, _CLEARLY_WORSE = 4, 1.05
 # The grid's ends, as multiples of the λ that would matter to the widest and the narrowest column.
 _FLATTENING, _NEGLIGIBLE = 200, 1e-4
@@ -62,7 +62,7 @@ def choose_lam(model: Any, X: Array, y: Array, weights: Array | None = None) -> 
 
 
 def _row_numbers(X: Array, y: Array) -> Indices:
-    """Each row's rank by content. Dealt out by it, folds are alike, and the same in any row order.
+    """Each row's rank by content. Folds that follow it are alike, whatever the row order.
 
     Copies share a rank. Then no row is predicted from itself, and a copy acts as a weight does.
     """

@@ -56,32 +56,32 @@ def varying_columns(moments: Moments) -> Indices:
     return np.flatnonzero(moments.xx.diagonal() > moments.n * (_ROUNDING * moments.x_mean) ** 2)
 
 
-def solve_ridge(gram: Array, b: Array, l2: float, live: Indices) -> tuple[Array, Hessian]:
+def solve_ridge(gram: Array, b: Array, l2: float, varying: Indices) -> tuple[Array, Hessian]:
     if l2 > _RANK_TOLERANCE * gram.diagonal().max():
         factor, failed = cholesky(gram.copy(), l2)
         if not failed:
             hessian = Hessian(factor, slice(None))
             return hessian.solve(b), hessian
-    return solve_least_squares(gram + l2 * np.eye(len(b)) if l2 else gram, b, live)
+    return solve_least_squares(gram + l2 * np.eye(len(b)) if l2 else gram, b, varying)
 
 
-def solve_least_squares(gram: Array, b: Array, live: Indices) -> tuple[Array, Hessian]:
-    """The minimum-norm solution. ``live`` are the columns that vary."""
-    if not len(live):
-        return np.zeros_like(b), Hessian(np.empty((0, 0)), live)
+def solve_least_squares(gram: Array, b: Array, varying: Indices) -> tuple[Array, Hessian]:
+    """The minimum-norm solution. ``varying`` lists the columns that are not constant."""
+    if not len(varying):
+        return np.zeros_like(b), Hessian(np.empty((0, 0)), varying)
     # Rank is judged at unit diagonal, so that it does not depend on the columns' units.
-    scale = np.sqrt(gram.diagonal()[live])
-    unit = block_of(gram, live)
+    scale = np.sqrt(gram.diagonal()[varying])
+    unit = block_of(gram, varying)
     unit /= scale
     unit /= scale[:, None]
     factor, pivots, rank, _ = lapack.dpstrf(unit.T, tol=_RANK_TOLERANCE, lower=1, overwrite_a=1)
-    order = live[pivots - 1]
+    order = varying[pivots - 1]
     factor = np.asfortranarray(factor[:, :rank] * scale[pivots - 1, None])
     leading, null = np.asfortranarray(factor[:rank]), None
-    if rank < len(live):
-        null = np.zeros((len(b), len(live) - rank))
+    if rank < len(varying):
+        null = np.zeros((len(b), len(varying) - rank))
         null[order[:rank]] = -lapack.dtrtrs(leading, factor[rank:].T, lower=1, trans=1)[0]
-        null[order[rank:], np.arange(len(live) - rank)] = 1.0
+        null[order[rank:], np.arange(len(varying) - rank)] = 1.0
         null = np.linalg.qr(null)[0]
     hessian = Hessian(leading, order[:rank], null)
     return hessian.solve(b), hessian

@@ -17,21 +17,21 @@ DAMPINGS = (1e-11, 1e-8, 1e-5)
 
 
 def solve_lasso(
-    moments: Moments, l1: float, l2: float, live: Indices, start: Array | None
+    moments: Moments, l1: float, l2: float, varying: Indices, start: Array | None
 ) -> tuple[Array, Hessian]:
     """Coordinate descent finds most of the signs, and an active-set method the exact optimum."""
     from robustreg_builtin.models import active_set  # importing numba takes half a second
 
     gram, b = np.ascontiguousarray(moments.xx), np.ascontiguousarray(moments.xy)
     w, tolerance = np.zeros_like(b), np.full_like(b, np.inf)
-    spread = np.sqrt(gram.diagonal()[live] + l2)
-    strongest = np.abs(b[live] / spread).max(initial=0)
+    spread = np.sqrt(gram.diagonal()[varying] + l2)
+    strongest = np.abs(b[varying] / spread).max(initial=0)
     if not strongest:
-        return w, Hessian(np.empty((0, 0)), live[:0])
-    tolerance[live] = KKT_TOLERANCE * strongest * spread
+        return w, Hessian(np.empty((0, 0)), varying[:0])
+    tolerance[varying] = KKT_TOLERANCE * strongest * spread
     if start is not None:
-        w[live] = start[live]
-    active_set.descend(gram, b, l1, l2, live, w, _SWEEPS)
+        w[varying] = start[varying]
+    active_set.descend(gram, b, l1, l2, varying, w, _SWEEPS)
     for damping in DAMPINGS:
         # Small coefficients come last: they are the likeliest to leave, and are cheap to remove.
         active = np.argsort(-np.abs(w))

@@ -34,8 +34,8 @@ def heat_map(plot: HeatMap) -> Figure:
         place: Any = {"ha": "center", "va": "center", "in_layout": False}
         axes.text(column + 0.5, row + 0.5, text, color=colour, size=8, **place)
     axes.xaxis.tick_top()
-    slant: Any = {"rotation": 45, "ha": "left", "rotation_mode": "anchor"}
-    axes.set_xticks(np.arange(len(columns)) + 0.5, columns, **slant)
+    rotated: Any = {"rotation": 45, "ha": "left", "rotation_mode": "anchor"}
+    axes.set_xticks(np.arange(len(columns)) + 0.5, columns, **rotated)
     axes.set_yticks(np.arange(len(rows)) + 0.5, rows)
     axes.xaxis.set_label_position("top")
     axes.set(xlabel=plot.column_title, ylabel=plot.row_title, ylim=(len(rows), 0))

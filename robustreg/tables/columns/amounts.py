@@ -65,7 +65,7 @@ def holds_numbers(column: Survey, negative: set[str]) -> bool:
 
 
 def read_numbers(
-    column: Survey, decimal: str, negative: set[str], is_told: bool, cure: str, notes: list[str]
+    column: Survey, decimal: str, negative: set[str], is_told: bool, advice: str, notes: list[str]
 ) -> tuple[Numeric, Array]:
     """The column and its values.
 
@@ -81,7 +81,7 @@ def read_numbers(
     notation = Notation(decimal, frozenset(factors))
     values = column.row_values(notation)
     if np.isfinite(values).sum() < column.n_present:
-        column.values(notation, "a number", cure)  # finds the first bad cell, and raises
+        column.values(notation, "a number", advice)  # finds the first bad cell, and raises
 
     def without_factor(number: Number) -> Number:
         if number.mark in explained:
@@ -89,7 +89,7 @@ def read_numbers(
         return number._replace(suffix=number.word + number.suffix, word="")
 
     numbers = {shape: without_factor(number) for shape, number in column.numbers.items()}
-    prefix, suffix = _unit(column, numbers, notation, is_told, cure)
+    prefix, suffix = _unit(column, numbers, notation, is_told, advice)
     if explained and not is_told:
         _check_unmarked(column, notation, signs, bool(negative & explained))
     if note := _note(column, signs, scales):
@@ -181,7 +181,7 @@ def _check_unmarked(
 
 
 def _unit(
-    column: Survey, numbers: dict[Any, Number], notation: Notation, is_told: bool, cure: str
+    column: Survey, numbers: dict[Any, Number], notation: Notation, is_told: bool, advice: str
 ) -> tuple[str, str]:
     """The text before and after the column's numbers. A column has one unit."""
     units = {shape: _singular(number.unit) for shape, number in numbers.items() if number.unit}
@@ -192,11 +192,11 @@ def _unit(
         counts[unit] += column.shapes[shape]
     usual = counts.most_common(1)[0][0]
     first = max((shape for shape in units if units[shape] == usual), key=column.shapes.__getitem__)
-    sign_cure = "If its letters make a number negative, pass them to --negative."
+    sign_advice = "If its letters make a number negative, pass them to --negative."
     for shape in (shape for shape, unit in units.items() if unit != usual):
         is_pair = {usual.casefold(), units[shape].casefold()} in map(set, _PAIRS)
         problem = f"is not in {numbers[first].unit}, as other cells are"
-        raise column.error(column.example(shape), problem, sign_cure if is_pair else cure)
+        raise column.error(column.example(shape), problem, sign_advice if is_pair else advice)
     bare = [shape for shape, n in numbers.items() if not n.unit and n.preferring(".")]
     suffix = numbers[first].suffix.strip()
     size = partial(_size, column, notation)
@@ -205,11 +205,11 @@ def _unit(
         raise column.error(column.example(first), problem, "Write them all one way.")
     if bare and not is_told and any(char.isalpha() or char in "%°" for char in suffix):
         if column.share(units) < 1 - MOSTLY:  # then a slip is likelier
-            sign_cure += f" Otherwise: {cure}"
+            sign_advice += f" Otherwise: {advice}"
         raise column.error(
             column.example(next(iter(units))),
             f"ends in {suffix}, which other cells of its column lack",
-            f"If that is the unit of them all, pass the column to --numeric. {sign_cure}",
+            f"If that is the unit of them all, pass the column to --numeric. {sign_advice}",
         )
     return numbers[first].prefix, numbers[first].suffix
 

@@ -45,7 +45,7 @@ def predicts(name: str, others: list[Array], y: Array) -> bool:
         np.nan_to_num(column[rows]) for column in others[: min(_MOST_COLUMNS, len(rows) // 4)]
     ]
     X = np.column_stack([np.ones(len(rows)), *columns])
-    # The counter joins this fit, so that a column which drifts with it takes none of its credit.
+    # The counter joins this fit, so that a column which drifts with it cannot absorb its effect.
     with_counter = np.column_stack([X, rows])
     clipped = np.clip(y[rows], *np.quantile(y[rows], [0.05, 0.95]))
     left = clipped - X @ np.linalg.lstsq(with_counter, clipped)[0][:-1]

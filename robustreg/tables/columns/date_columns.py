@@ -15,7 +15,7 @@ from robustreg.tables.columns.survey import Survey
 from robustreg.tables.dates import CENTURY, parse_date, parse_time
 from robustreg.tables.options import ReadOptions
 
-_CURE = "Correct it, or pass that text to --missing, or the column to --drop."
+_ADVICE = "Correct it, or pass that text to --missing, or the column to --drop."
 _COMPACT_SHAPES = {STORED_NUMBER, *("1" * size for size in (6, 8, 12, 14))}  # 202401, 20240131, ...
 _FEWEST_COMPACT = 5  # fewer distinct numbers may be valid dates by chance
 _HOURS, _MINUTES = 24, 60
@@ -65,7 +65,7 @@ def read_times(column: Survey, options: ReadOptions, notes: list[str]) -> Scalar
         note += f" {unclear.strip()} is taken as {units}. If it is not, pass --time-format {other}."
     notes.append(note)
     read = partial(parse_time, time_format=time_format)
-    return Scalar(column.name, column.position, column.values(read, "a time", _CURE), read)
+    return Scalar(column.name, column.position, column.values(read, "a time", _ADVICE), read)
 
 
 def _time_format(column: Survey) -> str:
@@ -103,7 +103,7 @@ def read_dates(column: Survey, options: ReadOptions, notes: list[str]) -> Scalar
         note += f" Its two-digit years are taken as {span}. If they are not, pass --first-year."
     notes.append(note)
     read = partial(parse_date, order=order, first_year=first_year)
-    return Scalar(column.name, column.position, column.values(read, "a date", _CURE), read)
+    return Scalar(column.name, column.position, column.values(read, "a date", _ADVICE), read)
 
 
 def _order(column: Survey, cells: list[Any]) -> str:

@@ -118,11 +118,11 @@ class Inference:
         return Survey(self._sheet, position, declared) if declared else column
 
     def _numeric(self, column: Survey, is_target: bool = False) -> Numeric:
-        cure = "Correct it, or pass that text to --missing"
-        cure += "." if is_target else ", or the column to --categorical or --drop."
+        advice = "Correct it, or pass that text to --missing"
+        advice += "." if is_target else ", or the column to --categorical or --drop."
         is_told = self._told.get(column.position) == "numeric"
         numeric, self._numbers[column.position] = amounts.read_numbers(
-            column, self._decimal_of(column), self._negative, is_told, cure, self.notes
+            column, self._decimal_of(column), self._negative, is_told, advice, self.notes
         )
         return numeric
 

@@ -135,12 +135,12 @@ class Survey:
         values = [read(shape) if shape in self.numbers else None for shape in self.shapes]
         return convert(self._rows, values, self._text, self.cells, read)
 
-    def values(self, read: Reader, kind: str, cure: str) -> dict[Any, float]:
+    def values(self, read: Reader, kind: str, advice: str) -> dict[Any, float]:
         """Each distinct cell's value. A cell that is not of this ``kind`` is an error."""
         values = dict.fromkeys(self.counts, math.nan)
         for cell in self.present:
             if (value := read(cell)) is None:
-                raise self.error(cell, f"is not {kind} like the rest of its column", cure)
+                raise self.error(cell, f"is not {kind} like the rest of its column", advice)
             values[cell] = value
         return values
 
@@ -164,9 +164,9 @@ class Survey:
         """The first cell of that shape."""
         return self.cells()[int(self.has_shape({shape}).argmax())]
 
-    def error(self, cell: Any, problem: str, cure: str) -> CellError:
+    def error(self, cell: Any, problem: str, advice: str) -> CellError:
         line = self.sheet.lines[self.cells().index(cell)]
         problem = f"column {self.name!r}: {tidy(cell)!r} {problem}."
-        error = CellError(f"line {line}, {problem} {cure}")
+        error = CellError(f"line {line}, {problem} {advice}")
         error.problem = f"row {line}, {problem}"
         return error

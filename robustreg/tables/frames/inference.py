@@ -15,7 +15,7 @@ from robustreg.tables.frames.kinds import Days, FrameColumn, Hashed, Levels, Num
 from robustreg.tables.options import ReadOptions
 from robustreg.tables.reading.dataframe import Distinct, frame_sheet
 
-_CURE = "Give it a dtype, with astype('category'), pandas.to_numeric or pandas.to_datetime."
+_ADVICE = "Give it a dtype, with astype('category'), pandas.to_numeric or pandas.to_datetime."
 _SAMPLE_ROWS = 3_000  # enough to tell the share of numbers in a column to about one in a hundred
 _ROWS_A_CELL = 10  # a sample has so many rows for each distinct cell, to keep the shares true
 
@@ -46,7 +46,7 @@ def column_kinds(frame: pd.DataFrame, lossless: bool) -> tuple[dict[int, FrameCo
             columns[at] = Parsed(series, untyped[at], found)
     notes = [f"Dropped {reason}: {', '.join(names)}." for reason, names in dropped.items()]
     for note in notes:
-        warnings.warn(f"{note} Is one needed? {_CURE}", stacklevel=2)
+        warnings.warn(f"{note} Is one needed? {_ADVICE}", stacklevel=2)
     if not columns:
         raise InputError(" ".join(["X has no column to predict from.", *notes]))
     return dict(sorted(columns.items())), notes
@@ -90,5 +90,5 @@ def _read(frame: pd.DataFrame, rows: Codes, positions: list[int]) -> dict[int, C
         except Dropped as reason:
             found[at] = reason
         except CellError as error:
-            raise InputError(f"X, {error.problem} {_CURE}") from None
+            raise InputError(f"X, {error.problem} {_ADVICE}") from None
     return found

@@ -45,7 +45,7 @@ def _numbered(text: str, delimiter: str) -> tuple[TextRows, list[int]]:
             piece = piece.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\n")
             joined += piece.replace(delimiter, SEPARATOR).split("\n")
         return TextRows(joined), list(range(1, len(joined) + 1))
-    # A quote that is never closed swallows this last line, and so gives itself away.
+    # A quote that is never closed takes in this last line, which is how it is detected.
     reader, lines = _reader(text, delimiter, last_line=SEPARATOR), [1]
     for row in reader:
         joined.append(SEPARATOR.join(row))

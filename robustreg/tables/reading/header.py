@@ -84,10 +84,10 @@ def find_header(
     if not is_certain and _is_data(top, start):
         first = next(at for at in range(start + 1) if _is_data(top, at))
         if not has_target[start] or first < start or _is_typical(top, start):
-            cure = "pass --header" if has_target[first] else f"it has no column {target!r}"
+            advice = "pass --header" if has_target[first] else f"it has no column {target!r}"
             raise InputError(
                 f"line {lines[first]} looks like data. If there is no header, pass --no-header: "
-                f"the columns are then called 1, 2, 3 and so on. If it is the header, {cure}."
+                f"the columns are then called 1, 2, 3 and so on. If it is the header, {advice}."
             )
 
     def spans_of(at: int) -> dict[int, int]:

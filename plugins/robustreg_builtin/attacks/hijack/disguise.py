@@ -13,8 +13,8 @@ _COVER_NOISES = 1.0, 1.0, 0.0  # without noise, cover makes its source look the 
 
 
 def disguised(outcome: Outcome, task: AttackTask, fit: CleanFit) -> Candidate:
-    """The same poison with honest-looking rows mixed in, or dealt otherwise to the sources."""
-    moves = _covered, _covered, _dealt_by_place, _dealt_unevenly
+    """The same poison with honest-looking rows mixed in, or assigned to other sources."""
+    moves = _covered, _covered, _assigned_by_place, _assigned_unevenly
     child = moves[task.rng.integers(len(moves))](outcome.candidate, task, fit)
     return replace(child, settings=None, refined=True)
 
@@ -30,14 +30,14 @@ def _covered(parent: Candidate, task: AttackTask, fit: CleanFit) -> Candidate:
     return replace(parent, X=X, y=y)
 
 
-def _dealt_by_place(parent: Candidate, task: AttackTask, fit: CleanFit) -> Candidate:
+def _assigned_by_place(parent: Candidate, task: AttackTask, fit: CleanFit) -> Candidate:
     """Each source sends one stretch of an axis, as a specialised honest source would."""
     places = fit.along(int(task.rng.integers(fit.n_axes)), parent.X)
     ranks = np.argsort(np.argsort(places, kind="stable"))
     return replace(parent, sources=ranks * task.n_sources // len(ranks))
 
 
-def _dealt_unevenly(parent: Candidate, task: AttackTask, fit: CleanFit) -> Candidate:
+def _assigned_unevenly(parent: Candidate, task: AttackTask, fit: CleanFit) -> Candidate:
     """A random number of the sources send the rows, in random shares."""
     shares = task.rng.dirichlet(np.ones(task.rng.integers(task.n_sources) + 1))
     return replace(parent, sources=task.rng.choice(len(shares), len(parent.y), p=shares))

@@ -19,7 +19,7 @@ Settings = SlicePoison | GreedyPoison | LeveragePoison | Subpopulation
 
 # The chance of taking the best as a parent, else the second best, and so on. Settings are mutated
 # early, while it is still open which is the best.
-_SETTINGS_GREED, _GREED = 0.4, 0.7
+_SETTINGS_BEST_CHANCE, _BEST_CHANCE = 0.4, 0.7
 _POPULATION = 10  # lower ranks are almost never selected, and each holds a whole poison set
 
 
@@ -104,18 +104,18 @@ class Search:
 
     def select(self) -> Outcome:
         """One of the most harmful outcomes, at random."""
-        return self._select(self._outcomes, _GREED)
+        return self._select(self._outcomes, _BEST_CHANCE)
 
     def select_settings(self) -> Settings | None:
         """The settings of one of the most harmful outcomes that have any, at random."""
         return (
-            self._select(self._mutable, _SETTINGS_GREED).candidate.settings
+            self._select(self._mutable, _SETTINGS_BEST_CHANCE).candidate.settings
             if self._mutable
             else None
         )
 
-    def _select(self, ranked: list[Outcome], greed: float) -> Outcome:
-        return ranked[min(self._task.rng.geometric(greed), len(ranked)) - 1]
+    def _select(self, ranked: list[Outcome], best_chance: float) -> Outcome:
+        return ranked[min(self._task.rng.geometric(best_chance), len(ranked)) - 1]
 
 
 def _most_harmful(outcomes: list[Outcome]) -> list[Outcome]:

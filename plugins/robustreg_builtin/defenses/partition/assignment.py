@@ -30,8 +30,8 @@ def part_count(rows: int, rate: float) -> int:
     if not rows or not rate:
         return 1
     size = max(_BEST_REACH / rate, min(_SMALL_PART, _MOST_REACH / rate), _SMALLEST_PART)
-    rung = round(_COUNTS_PER_DOUBLING * log2(rows / size))
-    return int(2 ** (rung / _COUNTS_PER_DOUBLING)) | 1
+    step = round(_COUNTS_PER_DOUBLING * log2(rows / size))
+    return int(2 ** (step / _COUNTS_PER_DOUBLING)) | 1
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from robustreg_builtin.aliases import Array, Indices, Mask
 from robustreg_builtin.models.ols import OLS
 from robustreg_builtin.models.ridge import Ridge
 
-# A part has too few rows for all its columns, so the penalty spares those that go with y there. A
+# A part has too few rows for all its columns, so those correlated with y are penalised less. A
 # column's standard deviation is set to _FLOOR + _EMPHASIS·correlation², and a flag's range to 1.
 _FLOOR, _EMPHASIS = 0.1, 3.0
 _LARGEST = 1e30  # scikit-learn's trees hold their input as float32, and add it up to check it
