@@ -9,12 +9,14 @@ from robustreg.components.registry import default_registry
 
 def _meanings(documented: list) -> dict[str, str]:
     """Each parameter's description, from the first of these docstrings that has one."""
-    return {
-        name.strip(): " ".join(entry.desc)
-        for each in reversed(documented)
-        for entry in NumpyDocString(inspect.getdoc(each) or "")["Parameters"]
-        for name in entry.name.split(",")
-    }
+    meanings = {}
+    for each in documented:
+        for entry in NumpyDocString(inspect.getdoc(each) or "")["Parameters"]:
+            names, text = entry.name.split(", "), " ".join(entry.desc)
+            if len(names) > 1:  # one description serves them all, in their order
+                text = f"({', '.join(f'`{name}`' for name in names)}) {text}"
+            meanings = dict.fromkeys(names, text) | meanings
+    return meanings
 
 
 def _section(component) -> str:

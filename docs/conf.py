@@ -26,7 +26,6 @@ autodoc_default_options = {"members": True, "member-order": "bysource"}
 autodoc_typehints = "none"  # the docstrings give the types
 numpydoc_show_class_members = False
 
-plot_include_source = True
 plot_formats = [("png", 110)]
 plot_html_show_formats = plot_html_show_source_link = False
 
