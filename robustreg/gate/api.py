@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from robustreg.blanks import Blanks
 from robustreg.contracts import Model
 from robustreg.data.arrays import Array
 from robustreg.errors import InputError
@@ -87,11 +88,13 @@ def screen(
     _check_sizes(responses[0], responses[1])
     labels = None if sources is None else SourceLabels.of(sources, len(responses[1]))
     learner = seeded(resolve("model", model), seed)
-    numbers, names, learner = _as_numbers(dict(zip(parts, frames, strict=True)), responses, learner)
+    tables = dict(zip(parts, frames, strict=True))
+    numbers, names, blanks, learner = _as_numbers(tables, responses, learner)
     known, batch, *before = zip(numbers, responses, strict=True)
     with few_threads(known[0]):
         gate = Gate(learner, known, seed, max_harm, max_suspect)
-        decision = gate.judge(*batch, labels.codes if labels else None, *before)
+        codes = labels.codes if labels else None
+        decision = gate.judge(*batch, codes, before[0] if before else None, blanks)
     target = next((each.name for each in (y, trusted[1]) if getattr(each, "name", None)), "y")
     n_earlier = len(before[0][1]) if before else 0
     words = Labels(names, str(target))
@@ -130,8 +133,8 @@ def _check_sizes(trusted: Array, batch: Array) -> None:
 
 def _as_numbers(
     parts: dict[str, Any], responses: tuple[Array, ...], model: Model
-) -> tuple[list[Array], list[str], Model]:
-    """Each part as numbers, the encoded columns' names, and the model that takes those numbers.
+) -> tuple[list[Array], list[str], Blanks, Model]:
+    """Each part as numbers, the columns' names, the batch's blanks, and the model for the numbers.
 
     All parts are encoded together, so that a new category gets a column. The trusted rows alone
     decide what kind each column is, or a batch could hide a column by filling it with odd cells.
@@ -148,12 +151,13 @@ def _as_numbers(
             own.values(frame, what)  # refuses a cell that is unlike the trusted ones
         together = _joined(frames).iloc[:, list(own.columns)]
         rows, encoding, model, _ = encoded(together, np.concatenate(responses), model)
-    assert encoding is not None
+        assert encoding is not None
+        blanks = encoding.blanks(together.iloc[len(known) : len(known) + len(responses[1])])
     _check_kinds(own, encoding)
     cuts = np.cumsum([len(frame) for frame in frames])[:-1]
     names = [f"x{name}" for name in encoding.names] if is_array else encoding.names
     names += [f"{names[at]}:{MISSING_LEVEL}" for at in encoding.marked]
-    return np.split(rows, cuts), names, model
+    return np.split(rows, cuts), names, blanks, model
 
 
 def _joined(frames: list[pd.DataFrame]) -> pd.DataFrame:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.stats import binom
 
+from robustreg.blanks import Blanks, explained_by_blanks
 from robustreg.contracts import Model
 from robustreg.data.arrays import Array, Mask, Rows
 from robustreg.gate.changes import Shift, category_offset, common_shift, new_categories
@@ -32,6 +33,8 @@ class Decision:
     """What the gate found. Each array has one entry for each row of the batch.
 
     ``far`` rows are suspect by themselves, and the other ``suspect`` rows for their joint effect.
+    ``incomplete`` rows are far too, but one of their ``blanks`` can explain that. They are neither
+    suspect nor accepted.
     ``expected`` includes a believable ``shift``, and the level of each new category in ``offsets``.
     ``harm`` and ``accepted_harm`` are rises in mean squared error, from the trusted rows' ``mse``.
     ``fits`` are the model's predictions when it is fitted without the batch, and with it.
@@ -43,6 +46,8 @@ class Decision:
     far: Mask
     suspect: Mask
     accepted: Mask
+    incomplete: Mask
+    blanks: Blanks
     mse: float
     harm: float
     accepted_harm: float
@@ -103,9 +108,18 @@ class Gate:
         self._influence = Influence(X, known.rows, known.errors, usual, rng)
 
     def judge(
-        self, X: Array, y: Array, sources: np.ndarray | None = None, earlier: Rows | None = None
+        self,
+        X: Array,
+        y: Array,
+        sources: np.ndarray | None = None,
+        earlier: Rows | None = None,
+        blanks: Blanks | None = None,
     ) -> Decision:
-        """``sources`` numbers each row's source. The harm includes that of the ``earlier`` rows."""
+        """``sources`` numbers each row's source. The harm includes that of the ``earlier`` rows.
+
+        ``blanks`` are the cells of ``X`` that were empty, and were filled with a usual value.
+        """
+        blanks = blanks or {}
         outside, distance = _farthest_outside(X, self._X)
         X, y = _within_reach(X, self._X), _within_reach(y, self._y)
         earlier = earlier or (X[:0], y[:0])
@@ -123,16 +137,17 @@ class Gate:
         errors = y - expected
         far = self._known.is_far(errors / spread)
         suspect, rejected = far | (distance > _FARTHEST), []
+        incomplete = self._explained(X, y - moved, far & (distance <= _FARTHEST), blanks)
         groups = _groups(sources)
         for source, rows in groups.items():
             chance = _FALSE_ALARM / len(groups)
             suspect[self._culprits(X, errors, spread, rows[~suspect[rows]], chance)] = True
-            if self._are_many(suspect[rows], chance):
+            if self._are_many((suspect & ~incomplete)[rows], chance):
                 rejected.append(source)
         suspect[self._culprits(X, errors, spread, np.flatnonzero(~suspect), _FALSE_ALARM)] = True
 
         # The rows that are set aside below may be honest ones of great influence: they don't count.
-        has_many_suspects = self._are_many(suspect, _FALSE_ALARM)
+        has_many_suspects = self._are_many(suspect & ~incomplete, _FALSE_ALARM)
 
         def harm_of(rows: Mask, responses: Array = y) -> Harm:
             added = np.vstack([X[rows], earlier[0]]), np.append(responses[rows], earlier[1])
@@ -162,8 +177,10 @@ class Gate:
             expected=expected,
             spread=spread,
             far=far,
-            suspect=suspect,
+            suspect=suspect & ~incomplete,
             accepted=accepted,
+            incomplete=incomplete,
+            blanks=blanks,
             mse=self.meter.mse,
             harm=whole.rise,
             accepted_harm=rest.rise,
@@ -178,6 +195,17 @@ class Gate:
             outside=np.where(distance > 1, outside, -1),
             fits=(predictions, whole.predictions[: len(y)]),
         )
+
+    def _explained(self, X: Array, y: Array, far: Mask, blanks: Blanks) -> Mask:
+        """The far rows that would fit if their blank cells held a value of some trusted row."""
+        rows, count = np.flatnonzero(far), len(self._y)
+        blanks = {at: count + np.flatnonzero(np.isin(rows, each)) for at, each in blanks.items()}
+        explained = np.zeros(len(y), dtype=bool)
+        if any(map(len, blanks.values())):
+            X, y = np.vstack([self._X, X[rows]]), np.append(self._y, y[rows])
+            is_new = np.arange(len(y)) >= count
+            explained[rows] = explained_by_blanks(X, y, is_new, blanks, self.meter.predict)[count:]
+        return explained
 
     def _shift(
         self, X: Array, y: Array, expected: Array, spread: Array, categories: dict[int, Mask]

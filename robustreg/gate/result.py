@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,8 @@ class ScreenResult:
         True for each new row that looks wrong or planted, by position.
     accepted_mask : ndarray of bool
         True for each new row that is safe to train on. It leaves out the suspect rows, all rows of
-        a rejected source, and the whole batch if its responses have moved enough to do harm.
+        a rejected source, rows that do not fit for want of a blank cell, and the whole batch if its
+        responses have moved enough to do harm.
     reasons : dict
         Why each row that was not accepted was left out, by position.
     expected : ndarray
@@ -164,6 +166,8 @@ class Wording:
 
     def _reason(self, row: int) -> str:
         decision, labels = self.decision, self.labels
+        if decision.incomplete[row]:
+            return f"the row cannot be checked or used as it is, because {self._blanks[row]}"
         if not decision.suspect[row]:
             if self.sources and self.sources.codes[row] in decision.rejected_sources:
                 return f"the row looks ordinary, but its source {self.sources.labels[row]!r} failed"
@@ -183,7 +187,19 @@ class Wording:
         for column, rows in decision.categories.items():
             if rows[row]:
                 reason += f"; {self._category(column)}, unlike in any trusted row"
-        return reason
+        return f"{reason}; {self._blanks[row]}" if row in self._blanks else reason
+
+    @cached_property
+    def _blanks(self) -> dict[int, str]:
+        """For each row with blank cells, a clause that names them."""
+        names = dict[int, list[str]]()
+        for column, rows in self.decision.blanks.items():
+            for row in rows.tolist():
+                names.setdefault(row, []).append(self.labels.feature_names[column])
+        return {
+            row: f"{_listed(each)} {'is' if len(each) == 1 else 'are'} blank"
+            for row, each in names.items()
+        }
 
     def _category(self, column: int) -> str:
         group, colon, level = self.labels.feature_names[column].partition(":")
@@ -216,6 +232,11 @@ class Wording:
             yield text
         if len(largest) > _NAMED:
             yield f"Further new categories: {len(largest) - _NAMED:,}."
+        if count := int(decision.incomplete.sum()):
+            yield (
+                f"In {_rows(count)}, {target} is far from what is expected, but a blank cell can "
+                "explain that. Such rows are not suspect. Fill in the blanks to have them accepted."
+            )
         if decision.copies.mean() > _MANY_COPIES:
             yield (
                 f"The batch repeats {_rows(int(decision.copies.sum()), 'trusted ')} exactly. "

@@ -70,14 +70,19 @@ class Batch:
         earlier = None
         if before:
             earlier = np.vstack([X for X, _ in before]), np.concatenate([y for _, y in before])
+        table_columns = {name: at for at, name in enumerate(labels_of(table).feature_names)}
         sources = None
         if self.new.sources is not None:
             names = np.array(self.new.sources, dtype=object)[self.judged]
             sources = SourceLabels.of(names, len(names))
+        blanks = {
+            table_columns[name]: np.flatnonzero(is_blank[self.judged])
+            for name, is_blank in self.new.blanks.items()
+        }
         learner = seeded(resolve("model", model), seed)
         with few_threads(known[0]):
             gate = Gate(learner, known, seed, max_harm, max_suspect, zero=-y_offset / y_span)
-            decision = gate.judge(*batch, sources.codes if sources else None, earlier)
+            decision = gate.judge(*batch, sources.codes if sources else None, earlier, blanks)
         decision = decision.in_units(y_offset, y_span)
         labels = labels_of(replace(table, features=self.new.features))
         added = [level_names(name, [level])[0] for name, level in levels]
@@ -114,12 +119,8 @@ class Judged:
 
     @property
     def reasons(self) -> dict[int, str]:
-        new, positions = self.batch.new, np.flatnonzero(self.batch.judged).tolist()
+        positions = np.flatnonzero(self.batch.judged).tolist()
         found = {positions[at]: reason for at, reason in self.result.reasons.items()}
-        suspect = self.by_row(self.result.suspect_mask)
-        for name, is_blank in new.blanks.items():
-            for at in np.flatnonzero(is_blank & suspect).tolist():
-                found[at] += f"; {name} is blank, which may explain it"
         unjudged = np.flatnonzero(~self.batch.judged).tolist()
         return found | dict.fromkeys(unjudged, f"the row has no {self.labels.target} to judge")
 
