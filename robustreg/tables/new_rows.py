@@ -1,7 +1,7 @@
 """Reads a file of new rows in the columns of a table that was read before.
 
 The first table alone decides what each column is. So a single new row can be read, and no new row
-can change how the others are.
+can change the kind of a column. Only the decimal sign may be the new file's own.
 """
 
 import math
@@ -14,6 +14,7 @@ import numpy as np
 from robustreg.data.arrays import Array, Mask
 from robustreg.errors import InputError
 from robustreg.tables.cells import MISSING, fold, parse_number, tidy, whole
+from robustreg.tables.columns.amounts import Notation
 from robustreg.tables.columns.kinds import (
     MISSING_LEVEL,
     Categorical,
@@ -22,6 +23,7 @@ from robustreg.tables.columns.kinds import (
     Scalar,
     usual_value,
 )
+from robustreg.tables.columns.survey import Survey
 from robustreg.tables.dates import date_orders
 from robustreg.tables.options import ReadOptions
 from robustreg.tables.reading.sheet import Sheet, read_sheet
@@ -46,6 +48,7 @@ class NewRows:
     new_levels: dict[Level, list[int]]
     blanks: dict[str, Mask]
     sources: list[str | None] | None
+    decimal: str
 
     @property
     def notes(self) -> list[str]:
@@ -69,11 +72,26 @@ def _read(path: Path, like: Table, options: ReadOptions, has_target: bool) -> Ne
         raise InputError("has a header, but no rows.")
     lacks_target = bool(options.no_header) and len(sheet.names) < len(like.sheet.names)
 
-    def cells_of(name: str, position: int | None = None) -> list[Any]:
+    def place_of(name: str, position: int | None = None) -> int:
         if lacks_target and position is not None and not has_target:  # columns go by place
             name = str(position + (position < like.response.position))
-        at = sheet.names.index(name) if name in sheet.names else sheet.find(name)
-        return list(sheet.column(at))
+        return sheet.names.index(name) if name in sheet.names else sheet.find(name)
+
+    def cells_of(name: str, position: int | None = None) -> list[Any]:
+        return list(sheet.column(place_of(name, position)))
+
+    surveys = {
+        column.name: Survey(sheet, place_of(column.name, column.position))
+        for column in [*like.features, *([like.response] if has_target else [])]
+        if isinstance(column, Numeric)
+    }
+    signs = {sign for survey in surveys.values() if (sign := survey.decimal_vote())}
+    file_sign = options.decimal or (signs.pop() if len(signs) == 1 else None)
+
+    def numbers_of(column: Scalar, cells: list[Any]) -> Array:
+        if isinstance(column, Numeric) and not options.decimal:
+            column = _with_decimal(column, surveys.pop(column.name), file_sign)
+        return _numbers(column, cells, sheet, options)
 
     blocks, new_levels, blanks, start = [], dict[Level, list[int]](), {}, 0
     features = list(like.features)
@@ -82,7 +100,7 @@ def _read(path: Path, like: Table, options: ReadOptions, has_target: bool) -> Ne
         if isinstance(column, Categorical):
             blocks.append(_one_hot(column, cells, options, new_levels))
         else:
-            values = _numbers(column, cells, sheet, options)
+            values = numbers_of(column, cells)
             if not isinstance(column, Numeric):
                 seen = dict(zip(cells, values.tolist(), strict=True))
                 features[at] = replace(column, values=seen | column.values)
@@ -92,12 +110,44 @@ def _read(path: Path, like: Table, options: ReadOptions, has_target: bool) -> Ne
         start += len(column.feature_names)
     y, sources = np.full(len(sheet.rows), np.nan), None
     if has_target:
-        y = _numbers(like.response, cells_of(like.response.name), sheet, options)
+        y = numbers_of(like.response, cells_of(like.response.name))
     if options.source is not None:
         empty = {"", *map(fold, options.missing)}
         texts = (tidy(whole(cell)) for cell in cells_of(options.source))
         sources = [None if fold(text) in empty else text for text in texts]
-    return NewRows(sheet, features, np.hstack(blocks), y, new_levels, blanks, sources)
+    decimal = file_sign or like.decimal
+    return NewRows(sheet, features, np.hstack(blocks), y, new_levels, blanks, sources, decimal)
+
+
+def _with_decimal(column: Numeric, new: Survey, file_sign: str | None) -> Numeric:
+    """The column as it reads the new cells: with their own decimal sign, if they show one.
+
+    343.000 shows none. Unless both files show the same sign, such cells are refused if the other
+    sign would make them more like the first table's numbers.
+    """
+    shown = new.decimal_vote() or file_sign
+    if shown == column.decimal or not isinstance(column.parse, Notation):
+        return column
+    chosen = replace(column.parse, decimal=shown or column.decimal)
+    other = replace(chosen, decimal="." if chosen.decimal == "," else ",")
+    values, others = new.row_values(chosen), new.row_values(other)
+    is_unclear = np.abs(values - others) > 0
+
+    def is_usual(numbers: Array) -> Mask:
+        is_inside = (column.span[0] <= numbers) & (numbers <= column.span[1])
+        return is_inside & (numbers % 1 == 0) if column.places == 0 else is_inside
+
+    misread = np.flatnonzero(is_unclear & is_usual(others) & ~is_usual(values))
+    if len(misread) > is_unclear.sum() / 2:
+        at = misread[0]
+        raise new.error(
+            new.cells()[at],
+            f"may mean {values[at]:.15g} or {others[at]:.15g}, and the other table's numbers "
+            "are more like the second",
+            f"Pass --decimal {chosen.decimal} for the first, or --decimal {other.decimal} for the "
+            "second. The flag holds for both files, so save them with the same decimal sign.",
+        )
+    return replace(column, parse=chosen)
 
 
 def _numbers(column: Scalar, cells: list[Any], sheet: Sheet, options: ReadOptions) -> Array:

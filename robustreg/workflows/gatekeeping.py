@@ -139,7 +139,7 @@ def _write_rows(out: Path, judged: Judged, findings: list[str]) -> None:
         f"  {prediction}: the {table.response.name} that the trusted rows suggest for this row.",
         f"  {reason}: why the row was not accepted.",
     ]
-    for note in write_copy(out, sheet, added, summary, table.decimal):
+    for note in write_copy(out, sheet, added, summary, judged.batch.new.decimal):
         say(note)
 
 

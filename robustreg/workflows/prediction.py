@@ -54,7 +54,7 @@ def predict(
     findings += _unfamiliar(table, new)
     added = [Added(name, rounded(screening.predict(new.X)), number_format(table))]
     summary = [f"The column {name} holds the predicted {target}.", *findings]
-    for note in write_copy(out, new.sheet, added, summary, table.decimal):
+    for note in write_copy(out, new.sheet, added, summary, new.decimal):
         say(note)
     rows = "1 row" if len(new.X) == 1 else f"{len(new.X):,} rows"
     return [f"Predicted {target} for {rows}, in the column {name!r}. Wrote {out}", *findings]

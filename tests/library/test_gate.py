@@ -18,6 +18,8 @@ from sklearn.preprocessing import OneHotEncoder
 import robustreg
 from robustreg.gate.decision import Gate
 from robustreg.gate.harm import HarmMeter
+from robustreg.tables.options import ReadOptions
+from robustreg.workflows.batch import Batch
 from support import cli
 
 NOISE = 5.0
@@ -218,3 +220,46 @@ def test_the_command_passes_one_honest_row_and_refuses_bad_input():
     ]:
         done = command(batch, *flags)
         assert (done.exit_code, words in done.stderr) == (2, True), done.stderr
+
+
+def test_a_row_is_not_blamed_for_its_blank_cell():
+    batch = homes(60, 13).astype({"area": float})
+    blank = batch.index[abs(batch.area - 90) > 30][:12]
+    batch.loc[blank, "area"] = np.nan
+    batch.loc[blank[0], "price"] = 2_000  # no area explains this
+    result = screen(batch)
+    assert np.flatnonzero(result.suspect_mask).tolist() == [blank[0]]
+    assert np.flatnonzero(~result.accepted_mask).tolist() == list(blank)
+    assert all(result.reasons[row].endswith("area is blank") for row in blank)
+    command(batch, "--out", "out.csv")
+    rows = pd.read_csv("out.csv")
+    assert rows.suspect.sum() == 1 and rows.reason[blank].str.endswith("area is blank").all()
+
+
+UNCLEAR = "line 2.* may mean 343 or 343000.* --decimal"
+
+
+@pytest.mark.parametrize(
+    ("trusted", "cells", "flags", "read"),
+    [
+        ("{:.0f}", ["343.000", "250.000"], {}, UNCLEAR),
+        ("{:.0f}", ["343.000", "250.000"], {"decimal": ","}, [343_000, 250_000]),
+        ("{:.0f}", ["343.000", "250.000"], {"decimal": "."}, [343, 250]),
+        ("{:.0f}", ["343,000", "250,000"], {}, [343_000, 250_000]),
+        ("{:.1f}", ["343.000", "1.250.000"], {}, [343_000, 1_250_000]),
+        ("{:.1f}", ["343.000", "250000.5"], {}, [343, 250_000.5]),
+        ("{:.0f},5", ["343,000", "250000.5"], {}, [343_000, 250_000.5]),
+        ("{:.0f},5", ["343,000", "250,000"], {}, UNCLEAR),
+        ("{:.1f}", ["343000.5", "250000.5", "0,5"], {}, "line 4"),
+    ],
+)
+def test_a_batch_has_its_own_decimal_sign_or_is_refused(trusted, cells, flags, read):
+    prices = (1000 * HISTORY.price).map(trusted.format)
+    HISTORY.assign(price=prices).to_csv("old.csv", sep=";", index=False)
+    homes(len(cells), 1).assign(price=cells).to_csv("new.csv", sep=";", index=False)
+    arguments = Path("new.csv"), Path("old.csv"), (), "price", ReadOptions(**flags)
+    if isinstance(read, list):
+        assert Batch.read(*arguments).new.y.tolist() == read
+    else:
+        with pytest.raises(robustreg.InputError, match=read):
+            Batch.read(*arguments)
