@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from robustreg.blanks import Blanks
 from robustreg.contracts import Model
 from robustreg.data.arrays import Array
 from robustreg.errors import InputError
@@ -17,6 +16,7 @@ from robustreg.fitting.wrappers import encoded
 from robustreg.gate.decision import MAX_HARM, MAX_SUSPECT, Gate
 from robustreg.gate.result import ScreenResult, Wording
 from robustreg.harness import few_threads, seeded
+from robustreg.suspects.blanks import Blanks
 from robustreg.suspects.explain import Labels
 from robustreg.tables.columns.kinds import MISSING_LEVEL
 from robustreg.tables.frames.containers import as_table

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.stats import binom
 
-from robustreg.blanks import Blanks, explained_by_blanks
 from robustreg.contracts import Model
 from robustreg.data.arrays import Array, Mask, Rows
 from robustreg.gate.changes import Shift, category_offset, common_shift, new_categories
@@ -14,6 +13,7 @@ from robustreg.gate.expectation import Expectation
 from robustreg.gate.harm import Harm, HarmMeter, distinct_share
 from robustreg.gate.influence import Influence
 from robustreg.harness import tune
+from robustreg.suspects.blanks import Blanks, explained_by_blanks
 
 MAX_HARM = 0.04  # the default limit on the rise in mean squared error
 MAX_SUSPECT = 0.1  # the default limit on the share of suspect rows

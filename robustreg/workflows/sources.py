@@ -1,12 +1,14 @@
 """What the commands say about the sources of a table's rows."""
 
+import re
 import shlex
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.stats import hypergeom
+from scipy.stats import hypergeom, norm
 
+from robustreg.data.arrays import Mask
 from robustreg.fitting.source_labels import NOT_JUDGED, REJECTED
 from robustreg.tables.columns.kinds import Categorical
 from robustreg.workflows.screening import Screening
@@ -16,6 +18,12 @@ _BLANK = "(blank)"
 _FEWEST_VOTERS = 3  # two sources cannot outvote each other
 _CHANCE = 0.001  # of a hint, if the suspect rows have nothing to do with any column
 _GATHERED = 0.5  # of the suspect rows must lie in the one level
+_SAME_LEVEL = 0.5  # of the typical error: the most by which the levels of honest sources scatter
+_MOST_PROBES = 1_000  # levels whose effect is looked up
+_SOURCE_NAME = re.compile(
+    r"source|suppl|vendor|sender|provider|contribut|submit|report|upload|clerk|agent|(^|[\W_])by$",
+    re.IGNORECASE,
+)
 
 
 def source_findings(screening: Screening, defense: str) -> list[str]:
@@ -64,9 +72,10 @@ def source_hint(screening: Screening) -> list[str]:
         return []
     total, count = int(table.answered.sum()), int(suspect.sum())
     levels: list[tuple[float, float, float, str, str]] = []
-    start = 0
+    start, places = 0, dict[str, slice]()
     for column in table.features:
-        block = table.X[:, start : (start := start + len(column.feature_names))]
+        places[column.name] = slice(start, start := start + len(column.feature_names))
+        block = table.X[:, places[column.name]]
         if isinstance(column, Categorical) and len(column.levels) >= _FEWEST_VOTERS:
             sizes, hits = block[table.answered].sum(axis=0), block[suspect].sum(axis=0)
             chances = hypergeom.sf(hits - 1, total, sizes, count)
@@ -77,12 +86,30 @@ def source_hint(screening: Screening) -> list[str]:
     if not gathered or min(gathered)[0] > _CHANCE / len(levels):
         return []
     _, hits, size, name, level = min(gathered)
-    return [
+    found = (
         f"{hits:,.0f} of the {count:,} rows that are suspect or far from the fit have "
-        f"{name} = {level}, as only {size / total:.0%} of all rows do. "
-        f"If {name!r} says who sent each row, add "
-        f"--source {shlex.quote(name)}: the other sources can then outvote a bad one."
-    ]
+        f"{name} = {level}, as only {size / total:.0%} of all rows do."
+    )
+    # --source takes the column out of the model, which is bad advice for a real feature.
+    if _SOURCE_NAME.search(name) or not _has_effect(screening, places[name], suspect):
+        found += (
+            f" If {name!r} says who sent each row, add --source {shlex.quote(name)}: the other "
+            "sources can then outvote a bad one."
+        )
+    return [found]
+
+
+def _has_effect(screening: Screening, columns: slice, odd: Mask) -> bool:
+    """Whether the fit tells a category's levels apart, leaving out the level of the odd rows."""
+    table = screening.table
+    sizes = table.X[table.answered, columns].sum(axis=0)
+    sizes[table.X[odd, columns].sum(axis=0).argmax()] = 0
+    largest = np.argsort(-sizes)[:_MOST_PROBES]
+    probes = np.tile(table.X[np.argmax(table.answered & ~odd)], (len(largest), 1))
+    probes[:, columns] = largest[:, None] == np.arange(len(sizes))
+    scatter = np.sqrt(np.cov(screening.predict(probes), aweights=sizes[largest], ddof=0))
+    errors = np.abs(table.y - screening.predictions)[table.answered]
+    return bool(scatter > _SAME_LEVEL * np.median(errors) / norm.ppf(0.75))
 
 
 def _line(

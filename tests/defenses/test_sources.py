@@ -241,3 +241,18 @@ def test_defend_names_the_supplier_and_hints_at_the_flag(tmp_path):
         "lean": pytest.approx(0.7 * 80_000, rel=0.1),
         "verdict": "rejected",
     }
+
+
+@pytest.mark.parametrize(
+    ("name", "effect", "hints"),
+    [("lab", 0, True), ("town", 30_000, False), ("vendor", 30_000, True)],
+)
+def test_the_hint_spares_a_category_that_the_model_needs(tmp_path, name, effect, hints):
+    rng, level = np.random.default_rng(0), np.arange(300) % 6
+    frame = pd.DataFrame({name: list("ABCDEF") * 50, "area": rng.uniform(50, 200, 300)})
+    raised = 80_000 * ((level == 2) & (frame.index < 72))
+    frame["price"] = 2000 * frame.area + rng.normal(0, 8000, 300) + effect * level + raised
+    frame.round().to_csv(path := tmp_path / "sales.csv", index=False)
+    words = ["defend", path, "--target", "price", "--out", tmp_path / "out.csv", "--no-report"]
+    said = CliRunner().invoke(main, list(map(str, words))).stdout
+    assert f"have {name} = C" in said and ("--source" in said) == hints
