@@ -28,6 +28,12 @@ def in_process(monkeypatch):
     monkeypatch.setattr("robustreg.suite.pool.Worker", InProcess)
 
 
+@pytest.fixture
+def no_figures(monkeypatch):
+    """Reports get empty figure files, since drawing takes most of a small report's time."""
+    monkeypatch.setattr("robustreg.report.draw", lambda plot: {"svg": b"", "png": b""})
+
+
 @pytest.fixture(autouse=True)
 def own_folders(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

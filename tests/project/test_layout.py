@@ -53,7 +53,7 @@ SUITE_LAYERS = [
     {"spec", "pool", "fingerprint"},
     {"variants"},
     {"error_locations", "trial", "worker", "source", "versions"},
-    {"schema", "__init__"},
+    {"schema", "statements", "__init__"},
 ]
 
 

@@ -25,7 +25,7 @@ def same_numbers(first, second):
     pd.testing.assert_frame_equal(first[NUMBERS], second[NUMBERS], check_exact=True)
 
 
-def test_a_run_goes_on_after_ctrl_c_and_sigkill():
+def test_a_run_goes_on_after_ctrl_c_and_sigkill(no_figures):
     spy_suite("runs = 24", defenses=spy("fit", pause=0.05))
     for stop, status, after in ((signal.SIGINT, 130, 5), (signal.SIGKILL, -9, 12)):
         process = start(*COMMAND, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
@@ -78,7 +78,7 @@ def test_a_file_system_without_locks_gets_a_warning_and_its_results(code, monkey
     assert [path.name for path in Path("a?b #c").iterdir()] == ["results.sqlite"]
 
 
-def test_fresh_removes_only_our_files():
+def test_fresh_removes_only_our_files(no_figures):
     spy_suite(defenses='"none"')
     assert cli(*COMMAND).exit_code == 0
     mine = [Path("out/notes.txt"), Path("out/figures/mine.png"), Path("outside.txt")]
