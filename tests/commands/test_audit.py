@@ -77,8 +77,7 @@ def test_the_shipped_audits_compare_what_defend_does_by_default(name):
     assert (default, "unknown") in [(each.name, each.keys.assumed_rate) for each in entries]
 
 
-def test_the_command_can_be_pasted_and_the_threshold_sets_the_exit_status(in_process, monkeypatch):
-    monkeypatch.setattr("robustreg.report.draw", lambda plot: {"png": b""})  # for speed
+def test_the_command_can_be_pasted_and_the_threshold_sets_the_exit_status(in_process, no_figures):
     rng = np.random.default_rng(0)
     frame = pd.DataFrame({"area": rng.uniform(40, 200, 200), "it's noise": rng.random(200)})
     frame["price ($)"] = 900 * frame.area + rng.normal(0, 6000, 200)

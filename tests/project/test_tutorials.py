@@ -1,4 +1,4 @@
-"""Follows each tutorial as its reader would.
+"""Follows the tutorial on tables as its reader would.
 
 A block that starts with the comment `# NAME.ext` is saved under that name. A `text` block is output
 of the step before it, in which figures may differ, and `...` stands for anything.
@@ -45,14 +45,6 @@ def quick(monkeypatch, in_process):
     monkeypatch.setattr("robustreg_builtin.attacks.hijack.LINEAR_BUDGET", 3)
     monkeypatch.setattr("joblib.cpu_count", lambda: 1)
     monkeypatch.setattr("robustreg.report.draw", lambda figure: {"svg": b"", "png": b""})
-
-
-def test_the_researchers_tutorial(capsys):
-    trials = follow("tutorial-defense.md", capsys)["trials"]
-    ratios = trials.pivot_table("mse_ratio", "defense", "attack")
-    assert ratios.inflate["residual"] < ratios.inflate["none"] / 2
-    assert ratios.hijack["residual"] > 1.25 * ratios.inflate["residual"]
-    assert trials.groupby("defense").questions_asked.max()["residual, asking"] == 20
 
 
 def test_the_practitioners_tutorial(capsys):

@@ -138,9 +138,8 @@ def test_the_docs_script_rewrites_its_blocks_and_nothing_else(hostile, monkeypat
     assert readme.read_text() == block("suite run")
 
 
-def test_a_folder_of_format_1_opens_whole(monkeypatch):
+def test_a_folder_of_format_1_opens_whole(no_figures):
     """Users keep such folders, so this file is never made anew."""
-    monkeypatch.setattr("robustreg.report.draw", lambda plot: {"png": b""})  # for speed
     Path("old").mkdir()
     with closing(sqlite3.connect("old/results.sqlite")) as db:
         db.executescript((ROOT / "tests/formats/1.sql").read_text(encoding="utf-8"))
