@@ -45,6 +45,10 @@ _FORMATTED_NUMBER = re.compile(
     rf"(?P<word> ?[A-Za-z°µ][A-Za-z²³/]{{0,9}}\.?)??(?P<suffix> ?(?:%|{_MONEY}))?",
     re.ASCII,
 )
+# CR 12.50 and 12.50+. Only cents tell them from a code such as CR 12, or a class such as 65+.
+_LEDGER = re.compile(
+    r"(?P<mark>CR|DR)\.? ?(?P<amount>.*\d[.,]\d\d)|(?P<credited>.*\d[.,]\d\d)\+", re.IGNORECASE
+)
 _DIGITS = {
     point: re.compile(
         rf"(\d*|[1-9]\d{{0,2}}(?:[{other}' ]\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}})"
@@ -151,6 +155,8 @@ def split_number(cell: Any) -> Number | None:
         text = quoted[1]
     if in_brackets := re.fullmatch(r"([^\d(]*)\((.+)\)", text):  # an accountant's negative
         text = f"-{in_brackets[1]}{in_brackets[2]}"
+    if marked := _LEDGER.fullmatch(text):
+        text = marked["credited"] or f"{marked['amount']} {marked['mark']}"
     if not (match := _FORMATTED_NUMBER.fullmatch(text)):
         return None
     sign = "-" if "-" in match["sign"] + match["late_sign"] + match["end_sign"] else ""

@@ -16,7 +16,7 @@ _EPOCH, _DAY = datetime(1970, 1, 1), timedelta(days=1)
 _SECONDS = {"d": 86_400, "h": 3_600, "m": 60, "s": 1}
 
 _ZONE = r"(?P<zone> ?(?:Z|UTC|GMT|[-+]\d\d(?::?\d\d)?))?"
-_CLOCK = rf"(?:[T ,]+(?P<clock>\d\d?[:.]\d\d(?:[:.]\d\d(?:[.,]\d+)?)? ?(?:[AP]M)?){_ZONE})?"
+_CLOCK = rf"(?:[T ,:]+(?P<clock>\d\d?[:.]\d\d(?:[:.]\d\d(?:[.,]\d+)?)? ?(?:[AP]M)?){_ZONE})?"
 _DOTTED = re.compile(r"^(\d\d?)[:.](\d\d)(?:[:.](\d\d))?")  # after a date, 18.30 is a time
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _YEAR, _MONTH_DIGITS = r"(?:1[89]|2[01])\d\d", r"(?:0[1-9]|1[0-2])"
@@ -56,6 +56,7 @@ _TIME = re.compile(
 _TWO_PARTS = re.compile(
     r"(?P<sign>-?)(?P<first>\d{1,12}):(?P<second>[0-5]\d)(?P<fraction>[.,]\d+)?"
 )
+_BARE_SECONDS = re.compile(r"[0-5]?\d(?:[.,]\d+)?")
 _PART = re.compile(
     r"(\d{1,12}(?:\.\d+)?) ?(d(?:ays?)?|h(?:ours?|rs?)?|m(?:inutes?|ins?)?|s(?:econds?|ecs?)?)"
 )
@@ -65,7 +66,7 @@ _WORDED = re.compile(rf"(?:pt?)?(?:{_PART.pattern}[t, ]{{0,2}})+")  # 1h 30m, an
 def parse_time(cell: Any, time_format: str = "hh:mm") -> float | None:
     """A time of day or a duration: 18:00, 6:00 pm, 18h00, 18.00.00, 1:23.45, 1h 30m.
 
-    ``time_format`` says what a cell such as 59:43 counts.
+    ``time_format`` says what a cell such as 59:43 counts. With mm:ss, 59.8 is seconds.
     """
     if isinstance(cell, time | timedelta):
         return parse_date(cell, "dmy")
@@ -75,6 +76,8 @@ def parse_time(cell: Any, time_format: str = "hh:mm") -> float | None:
     if (match := _TWO_PARTS.fullmatch(text)) and (match["fraction"] or time_format == "mm:ss"):
         fraction = _decimal(match["fraction"])
         seconds = int(match["first"]) * _SECONDS["m"] + int(match["second"]) + fraction
+    elif time_format == "mm:ss" and _BARE_SECONDS.fullmatch(text):
+        seconds = _decimal(text)
     elif match := _TIME.fullmatch(text):
         hours = int(match["hours"])
         if match["half"]:
@@ -96,6 +99,12 @@ def unclear_part(cell: Any) -> int | None:
     """The 59 of 59:43, which may count hours or minutes. None for any other kind of cell."""
     match = _TWO_PARTS.fullmatch(tidy(cell)) if isinstance(cell, str) else None
     return int(match["first"]) if match and not match["fraction"] else None
+
+
+def has_split_seconds(cell: Any) -> bool:
+    """Whether the cell is written as 1:02.3, which can only be minutes and seconds."""
+    match = _TWO_PARTS.fullmatch(tidy(cell)) if isinstance(cell, str) else None
+    return bool(match and match["fraction"])
 
 
 def time_units(cell: Any) -> list[str]:

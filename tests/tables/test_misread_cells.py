@@ -54,6 +54,13 @@ def test_durations(manner):
     assert_read_as(DURATIONS[manner], SECONDS / 86_400)
 
 
+@pytest.mark.parametrize("longest", [63, 150])
+def test_bare_seconds_beside_minutes_and_seconds(longest):
+    times = np.linspace(30, longest, N).round(1)
+    cells = [f"{t:.1f}" if t < 60 else f"{t // 60:.0f}:{t % 60:04.1f}" for t in times]
+    assert_read_as(cells, times / 86_400)
+
+
 def test_times_of_day_with_and_without_seconds_stay_hours():
     hours = RNG.integers(7, 20, N)
     cells = [f"{hour}:30" + (":00" if at % 2 else "") for at, hour in enumerate(hours)]
@@ -111,6 +118,7 @@ MOMENTS = pd.Series(pd.date_range("2021-03-01 01:05", periods=N, freq="20011min"
         *[("%Y%m%dT%H%M%S", "s"), ("%Y%m%dT%H%M%SZ", "s"), ("%Y%m%d_%H%M", "s")],
         *[("%Y%m%d%H%M%S", "s"), ("%Y%m%d", "D"), ("%d%b%Y", "D"), ("%G-W%V", "W")],
         *[("%Y%m", "M"), ("%m/%Y", "M"), ("%b-%y", "M"), ("%Y/%m/%d %H:%M +00:00", "s")],
+        *[("%d%b%Y:%H:%M:%S", "s"), ("%d/%b/%Y:%H:%M:%S +0000", "s")],
     ],
 )
 def test_compact_dates_and_periods(form, period):
@@ -141,6 +149,15 @@ def marked(minus, plus="", form="{:,.2f}"):
 )
 def test_credit_and_debit_are_signs(cells):
     assert "is read as negative" in assert_read_as(cells, AMOUNTS)
+
+
+@pytest.mark.parametrize("forms", [("CR {}", "{}"), ("Cr {}", "Dr {}"), ("{}-", "{}+")])
+@pytest.mark.parametrize("copies", [1, 20])  # a long column is converted in bulk
+def test_a_sign_on_the_other_side_of_an_amount(forms, copies):
+    cells = [forms[int(amount > 0)].format(f"{abs(amount):,.2f}") for amount in AMOUNTS]
+    pd.concat([frame(cells)] * copies).to_csv("t.csv", index=False)
+    data = load_table("t.csv", "y")
+    np.testing.assert_allclose(data.original_X(data.X)[:N, 0], AMOUNTS, atol=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -190,7 +207,10 @@ def test_a_unit_is_no_scale(unit):
     assert_read_as(marked(unit, unit), abs(AMOUNTS))
 
 
-@pytest.mark.parametrize("codes", [["4K", "8K", "2K"], ["12A", "12B", "3K"], ["1m", "3m", "7d"]])
+@pytest.mark.parametrize(
+    "codes",
+    [["4K", "8K", "2K"], ["12A", "12B", "3K"], ["1m", "3m", "7d"], ["CR 1", "CR 2", "DR 1"]],
+)
 def test_codes_of_digits_and_letters_stay_categories(codes):
     assert read(codes * 20).feature_names[:3] == tuple(f"x:{code}" for code in codes)
 

@@ -38,6 +38,8 @@ def holds_compact_dates(column: Survey) -> bool:
 
 def holds_times(column: Survey) -> bool:
     """10.03.04 is a date or a time. Among real times, most have minutes that are no month."""
+    if _is_stopwatch(column):
+        return True
     if all(not number.word for number in column.numbers.values()) and (
         column.share(column.numbers) >= MOSTLY
     ):
@@ -51,6 +53,13 @@ def holds_times(column: Survey) -> bool:
         is_mixed = len({unit[0] for unit in units}) > 1
         return is_mixed and ("m" not in units or any(len(units) > 1 for units in cells))
     return not column.mostly(lambda cell: isinstance(cell, str) and parse_date(cell, "dmy"))
+
+
+def _is_stopwatch(column: Survey) -> bool:
+    """Whether times below a minute are bare seconds, as in 59.8 beside 1:02.3."""
+    if not column.numbers or not any(map(dates.has_split_seconds, column.present_shapes)):
+        return False
+    return column.mostly(lambda cell: parse_time(cell, "mm:ss") is not None)
 
 
 def read_times(column: Survey, options: ReadOptions, notes: list[str]) -> Scalar:
@@ -70,6 +79,8 @@ def read_times(column: Survey, options: ReadOptions, notes: list[str]) -> Scalar
 
 def _time_format(column: Survey) -> str:
     """Whether 59:43 counts hours or minutes. That matters only beside cells such as 1:05:25."""
+    if _is_stopwatch(column):
+        return "mm:ss"
     parts = {cell: dates.unclear_part(cell) for cell in column.present}
     unclear = {cell: part for cell, part in parts.items() if part is not None}
     clear = [cell for cell, part in parts.items() if part is None and parse_time(cell) is not None]
