@@ -57,12 +57,26 @@ SUITE_LAYERS = [
 ]
 
 
-def test_a_suites_parts_import_one_way():
-    depth = {part: depth for depth, layer in enumerate(SUITE_LAYERS) for part in layer}
-    for path in (ROOT / "robustreg/suite").glob("*.py"):
+# The same for tables: reading a file needs nothing of how its columns are encoded.
+TABLE_LAYERS = [
+    {"literal", "new_rows", "writing"},
+    {"frames"},
+    {"table"},
+    {"columns"},
+    {"reading"},
+    {"dates", "options"},
+    {"cells", "__init__"},
+]
+
+
+@pytest.mark.parametrize(("folder", "layers"), [("suite", SUITE_LAYERS), ("tables", TABLE_LAYERS)])
+def test_the_parts_of_a_folder_import_one_way(folder, layers):
+    depth = {part: depth for depth, layer in enumerate(layers) for part in layer}
+    for path in (ROOT / "robustreg" / folder).rglob("*.py"):
+        part = path.relative_to(ROOT / "robustreg" / folder).parts[0].removesuffix(".py")
         for name in imports(path):
-            if name[:2] == ["robustreg", "suite"]:
-                assert depth[name[2]] > depth[path.stem], f"{path} imports {name[2]}"
+            if name[:2] == ["robustreg", folder] and name[2] != part:
+                assert depth[name[2]] > depth[part], f"{path} imports {name[2]}"
 
 
 def code_of(source):
@@ -136,7 +150,7 @@ def test_the_plugin_guide_explains_each_trait(contract):
 
 def test_the_architecture_page_names_each_part():
     page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
-    parts = set(DEPTH).union(*SUITE_LAYERS) - {"__main__", "__init__"}
+    parts = set(DEPTH).union(*SUITE_LAYERS, *TABLE_LAYERS) - {"__main__", "__init__"}
     assert [part for part in parts if not re.search(rf"`{part}(/|\.py)`", page)] == []
 
 
