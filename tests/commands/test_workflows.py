@@ -43,7 +43,7 @@ class Median(robustreg.Defense):
 @pytest.fixture
 def registry(monkeypatch):
     registry = default_registry().copy()
-    for module in ("inputs", "suite.spec", "workflows.audit"):
+    for module in ("fitting.inputs", "suite.spec", "workflows.audit"):
         monkeypatch.setattr(f"robustreg.{module}.default_registry", lambda: registry)
     return registry
 

@@ -134,7 +134,7 @@ def test_plugins_that_are_broken_doubled_or_classes(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     registry = Registry()
     registry.load_entry_points()
-    for module in ("registry", "conformance"):
+    for module in ("components.registry", "testing.conformance"):
         monkeypatch.setattr(f"robustreg.{module}.default_registry", lambda: registry)
     assert [registry.find("defense", n).package for n in ("twice", "single")] == ["doubled", "lone"]
     with pytest.raises(robustreg.InputError, match="rival and robustreg"):
@@ -142,11 +142,8 @@ def test_plugins_that_are_broken_doubled_or_classes(tmp_path, monkeypatch):
     listed = cli("list", "defenses", "--json")
     assert listed.exit_code == 0 and "absent_module" in listed.stderr
     assert {"trim", "twice"} <= {each["name"] for each in json.loads(listed.stdout)}
-    assert [cli("plugin", "check", n).exit_code for n in ("doubled", "crashing", "nil")] == [
-        0,
-        1,
-        2,
-    ]
+    statuses = [cli("plugin", "check", n).exit_code for n in ("doubled", "crashing", "nil")]
+    assert statuses == [0, 1, 2]
 
 
 def test_the_example_and_a_new_plugin_install_and_run(tmp_path):
