@@ -124,7 +124,7 @@ def _figure(finding: Finding) -> Lines:
     done = {"remove": "removed", "edit": "edited", "add": "added"}[problem.change]
     caption = (
         "The result is overturned where it crosses the dotted line. No choice of that many rows "
-        "takes it past the proved limit."
+        "takes it past the proved limit. Where you see one line, the rows found reach that limit."
     )
     heading = f"The result against the number of rows {done}"
     return Lines(_SLUG, heading, caption, f"rows {done}", title, lines, level=level)
