@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -133,3 +135,27 @@ def test_compiled_code_is_cached_and_runs_although_the_cache_is_full(monkeypatch
     assert compiled(double)(2) == 4
     next(tmp_path.rglob("*.nbi")).write_bytes(b"")  # cut short
     assert compiled(double)(2) == 4
+
+
+@pytest.mark.parametrize("name", ["ridge", "ols"])
+@pytest.mark.parametrize("weights", [None, np.arange(30) % 3])
+def test_a_wide_table_is_fitted_in_its_rows_span_with_the_same_result(name, weights, monkeypatch):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(30, 3)) @ rng.normal(size=(3, 80)) + rng.normal(5, 1, size=(30, 80))
+    X[:, -1], X[-1] = 0.1, X[-2]
+    y = X[:, :5].sum(axis=1) + rng.normal(size=30)
+    usual = robustreg.make_model(name).fit(X, y, weights)
+    monkeypatch.setattr("robustreg_builtin.models.wide._LEAST_COLUMNS", 0)
+    wide = robustreg.make_model(name).fit(X, y, weights)
+    assert wide.lam_ == pytest.approx(usual.lam_)
+    assert wide.intercept_ == pytest.approx(usual.intercept_)
+    np.testing.assert_allclose(wide.coef_, usual.coef_, atol=1e-8)
+
+
+def test_a_wide_table_needs_no_matrix_of_columns_by_columns():
+    X = np.random.default_rng(0).random((50, 3_000))
+    tracemalloc.start()
+    robustreg.RobustRegressor(random_state=0).fit(X, X[:, 0])
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8 * X.shape[1] ** 2

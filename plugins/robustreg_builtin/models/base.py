@@ -16,6 +16,7 @@ from robustreg_builtin.models.cross_validation import choose_lam
 from robustreg_builtin.models.solvers import Hessian, solve_ridge, varying_columns
 from robustreg_builtin.models.sparse_solver import solve_lasso
 from robustreg_builtin.models.weights import checked_weights, moments_of
+from robustreg_builtin.models.wide import row_basis
 
 Lam = Annotated[float, Ge(0)] | Literal["cv"]
 
@@ -76,7 +77,11 @@ class LinearModel(RegressorMixin, BaseEstimator):
         y = y.astype(np.float64, copy=False)
         weights = checked_weights(sample_weight, len(y))
         model = self.tuned(X, y, weights)
-        fit = model.fit_moments(moments_of(X, y, weights), model._start(X, y, weights))
+        if (basis := row_basis(X, self.rho)) is None:
+            fit = model.fit_moments(moments_of(X, y, weights), model._start(X, y, weights))
+        else:
+            rotated = model.fit_moments(moments_of(X @ basis, y, weights))
+            fit = LinearFit(basis @ rotated.coef_, rotated.intercept_)
         self.coef_, self.intercept_, self.lam_ = fit.coef_, fit.intercept_, float(model.lam)
         return self
 

@@ -8,6 +8,7 @@ from robustreg import Moments
 from robustreg_builtin.aliases import Array, Indices
 from robustreg_builtin.models.solvers import varying_columns
 from robustreg_builtin.models.weights import moments_of
+from robustreg_builtin.models.wide import row_basis
 from robustreg_builtin.rows import content_order
 
 _FOLDS = 5
@@ -33,8 +34,16 @@ def choose_lam(model: Any, X: Array, y: Array, weights: Array | None = None) -> 
     """The λ with the lowest held-out MSE. Changes ``model.lam`` on the way."""
     if weights is not None:
         X, y, weights = X[weights > 0], y[weights > 0], weights[weights > 0]
-    total, numbers = moments_of(X, y, weights), _row_numbers(X, y)
-    grid = _grid(total, model.rho)
+    numbers = _row_numbers(X, y)
+    if (basis := row_basis(X, model.rho)) is None:
+        total = moments_of(X, y, weights)
+        variance = total.xx.diagonal()[varying_columns(total)] / total.n
+    else:  # the grid is that of the table's own columns
+        squares = (X - np.average(X, axis=0, weights=weights)) ** 2
+        variance = np.average(squares, axis=0, weights=weights)[np.ptp(X, axis=0) > 0]
+        X = X @ basis
+        total = moments_of(X, y, weights)
+    grid = _grid(total, variance, model.rho)
     if numbers.max() + 1 < _LEAST_ROWS or not len(grid):
         return _ANY_LAM
     masks = [numbers % _FOLDS == fold for fold in range(min(_FOLDS, numbers.max() + 1))]
@@ -75,9 +84,8 @@ def _row_numbers(X: Array, y: Array) -> Indices:
     return numbers
 
 
-def _grid(moments: Moments, rho: float) -> Array:
+def _grid(moments: Moments, variance: Array, rho: float) -> Array:
     """From a λ that flattens the fit down to one that hardly touches the narrowest column."""
-    variance = moments.xx.diagonal()[varying_columns(moments)] / moments.n
     if not len(variance) or not np.abs(moments.xy).max():
         return np.empty(0)
     if rho:
