@@ -15,18 +15,26 @@ from robpy.regression import FastLTSRegression, MMRegression
 from robpy.utils.rho import TukeyBisquare
 
 
-def rlm(norm, X, y):
-    fitted = sm.RLM(y, sm.add_constant(X), M=norm).fit(scale_est=sm.robust.scale.HuberScale())
+def rlm(norm, X, y, **settings):
+    fitted = sm.RLM(y, sm.add_constant(X), M=norm).fit(**settings)
     return lambda rows: fitted.predict(sm.add_constant(rows))
+
+
+def bisquare_from_lts(X, y):
+    """An MM estimate's last stage. statsmodels needs a robust start for it."""
+    fitted = FastLTSRegression(reweighting=False).fit(X, y, verbosity=logging.ERROR).predict(X)
+    start = np.linalg.lstsq(sm.add_constant(X), np.ravel(fitted))[0]
+    return rlm(sm.robust.norms.TukeyBiweight(4.685), X, y, start_params=start, update_scale=False)
 
 
 def fits(X, y, rate):
     """Each with the settings of our defense of that name, as far as it has them."""
-    lts = FastLTSRegression(alpha=1 - rate)
+    lts = FastLTSRegression(alpha=1 - rate, reweighting=False)
     mm = MMRegression(rho=TukeyBisquare(c=4.685))
     return {
         "lts: robpy FastLTSRegression": lambda: lts.fit(X, y, verbosity=logging.ERROR).predict,
         "mm: robpy MMRegression": lambda: mm.fit(X, y).predict,
+        "mm: statsmodels RLM, from robpy's LTS": lambda: bisquare_from_lts(X, y),
         "huber: statsmodels RLM": lambda: rlm(sm.robust.norms.HuberT(1.35), X, y),
     }
 
