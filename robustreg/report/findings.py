@@ -151,8 +151,9 @@ def _protection(board: Leaderboard, others: list[Leaderboard]) -> Iterator[Findi
         if not (ranked := [each for each in entered if each.complete]):
             yield Finding(topic, f"{start} no defense has all its trials, so none is ranked.", 0)
             continue
-        sentences = [f"{start} {_best(ranked)}", _own_harm(ranked[0]), _runner_up(ranked)]
-        sentences.append(_worse_than_nothing(ranked, everyone))
+        bare = next((each for each in everyone if _is_undefended(each)), None)
+        sentences = [f"{start} {_best(ranked, bare)}", _own_harm(ranked[0]), _runner_up(ranked)]
+        sentences.append(_worse_than_nothing(ranked, bare))
         if len(ranked) < len(entered) or board.rate < board.frame.rate.max():
             sentences.append("The ranking is partial.")
         if broken := max(_broken(ranked[0], threat, others), key=_evidence, default=None):
@@ -203,13 +204,19 @@ def _broken(best: Standing, threat: ThreatModel, others: list[Leaderboard]) -> I
             yield Finding(Topic.BROKEN, text, there[panel], same.met_adaptive)
 
 
-def _best(ranked: list[Standing]) -> str:
+def _is_undefended(standing: Standing) -> bool:
+    return standing.complete and standing.trials.defense_name.iloc[0] == UNDEFENDED
+
+
+def _best(ranked: list[Standing], bare: Standing | None) -> str:
     best, worst = ranked[0], ranked[0].worst
     attacks = poisoned(best.trials).attack.nunique()
     against = f"the worst of {attacks} attacks" if attacks > 1 else worst.attack
     if not best.met_adaptive:
         against += ", none of which knows it" if attacks > 1 else ", which does not know it"
     text = f"{best.defense} holds best. Its" if len(ranked) > 1 else f"{best.defense}'s"
+    if len(ranked) > 1 and bare and best.typical > bare.typical:
+        text = f"none of the defenses helps, and {best.defense} comes nearest. Its"
     text += (
         f" test MSE is {_typically(len(best.panels))}{times(best.typical)} the clean value under "
         f"{against}"
@@ -244,13 +251,12 @@ def _runner_up(ranked: list[Standing]) -> str:
     return f"{text}." if high < 1 else f"{text}, which could be chance."
 
 
-def _worse_than_nothing(ranked: list[Standing], everyone: list[Standing]) -> str:
-    for bare in everyone:
-        if bare.complete and bare.trials.defense_name.iloc[0] == UNDEFENDED:
-            worse = [each for each in reversed(ranked) if each.typical > bare.typical]
-            if names := [f"{each.defense} ({times(each.typical)})" for each in worse]:
-                return f"Worse than no defense ({times(bare.typical)}): {listed(names)}."
-    return ""
+def _worse_than_nothing(ranked: list[Standing], bare: Standing | None) -> str:
+    if bare is None:
+        return ""
+    worse = [each for each in reversed(ranked) if each.typical > bare.typical]
+    names = [f"{each.defense} ({times(each.typical)})" for each in worse]
+    return f"Worse than no defense ({times(bare.typical)}): {listed(names)}." if names else ""
 
 
 def _other_model(frame: pd.DataFrame) -> Iterator[Finding]:

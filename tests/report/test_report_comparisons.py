@@ -109,3 +109,9 @@ def test_a_defense_has_one_colour_in_every_figure():
         elif isinstance(plot, Curves) and plot.kind == "defense":
             colours |= {(label, style["color"]) for label, style in plot.styles.items()}
     assert len(colours) == len(dict(colours)) == len(set(dict(colours).values())) == 5
+
+
+@pytest.mark.parametrize(("undefended", "words"), [(50, "x holds best"), (5, "x comes nearest")])
+def test_a_defense_that_is_worse_than_none_is_not_said_to_hold(undefended, words):
+    rows = [trial("a", "blind", *each) for each in (("none", undefended), ("x", 8), ("y", 20))]
+    assert any(words in finding for finding in contents(results(rows)).findings)
