@@ -38,4 +38,4 @@ def main():
         return f"{rows:,}", f"{short(theirs)} s", *(f"{short(each / theirs)}×" for each in ours)
 
     header = ["rows", "OneHotEncoder and RidgeCV", "no defense", "default defense"]
-    table("Fitting a frame of 30 columns", header, map(row, (20_000, 200_000, 1_000_000)))
+    table("Fitting a frame of 30 columns", header, map(row, (20_000, 200_000)))

@@ -19,6 +19,7 @@ from timing import RATE, Case, short, table, timed
 SIZES = {"usual size": (1, 1), "10× the rows": (10, 1), "10× the columns": (1, 10)}
 LARGE = (1_000_000, 100)
 QUESTIONS = 20
+TARGET_ROWS = 20
 CERTIFIED_ROWS = 3  # of poison, against which partition's predictions are certified
 TRIVIAL = """
 runs = {runs}
@@ -73,6 +74,8 @@ def _jobs(case):
     }
     rows, n_clean = case.with_poison(case.attack("bflip")), len(case.train[1])
     jobs = {a: partial(case.attack, a, against="trim") for a in names["attack"] if a != "none"}
+    goal = robustreg.Goal(case.validation[0][:TARGET_ROWS])
+    jobs["subpopulation"] = partial(case.attack, "subpopulation", goal=goal)
     jobs |= {name: partial(case.defend, name, rows) for name in names["defense"]}
     asking = robustreg.RobustRegressor("sieve", case.model, RATE, 0, questions=QUESTIONS)
     known = {"validation": case.validation, "domain": case.domain}

@@ -17,6 +17,8 @@ AUTHORS = {
     ("health-authors", "lasso"): (0.000719578, 0.0499),
 }
 
+PRINTED = {}  # each table so far, as Markdown, by its title
+
 
 class Case:
     """1,400 rows of a data set in thirds, and a model."""
@@ -71,8 +73,11 @@ def markdown(header, rows):
 def table(title, header, rows):
     """Prints each row as soon as it is measured."""
     print(f"\n### {title}\n\n{markdown(header, [])}")
+    done = []
     for row in rows:
         print(_line(row), flush=True)
+        done.append(row)
+    PRINTED[title] = markdown(header, done)
 
 
 def _line(cells):
