@@ -12,6 +12,12 @@ COLUMN_CLIP = 2.5
 NOISE_QUANTILE = 0.6
 # Rows are near copies within this share of the typical squared distance between rows.
 COPY_RADIUS = 0.1
+# Near copies share a response within this share of its standard deviation.
+SAME_RESPONSE = 0.05
+# Copies count from this many times the number that share a common response by chance.
+CHANCE_COPIES = 3.0
+# With this many times the usual number of copies, a row and its copies are judged as one.
+REPEATED = 1.5
 # A row loses weight if it has more near copies than this share of the rows has.
 USUAL_DENSITY_QUANTILE = 0.7
 
@@ -74,6 +80,8 @@ MOST_NOISE, MOST_CAUTIOUS_NOISE = 30.0, 3.0
 HONEST_TAIL_SHARE = 0.005
 # However heavy the tail, doubling a residual leaves at most this share of the rows.
 SLOWEST_TAIL_DECAY = 0.6
+# The cutoff is raised by at most this factor.
+LONGEST_TAIL = 6.0
 # A row has its full influence on the model up to this share of the cutoff.
 FULL_INFLUENCE = 0.7
 

@@ -7,6 +7,7 @@ from scipy.special import ndtri
 
 from robustreg_builtin.aliases import Array
 from robustreg_builtin.defenses.sieve import constants
+from robustreg_builtin.defenses.sieve.copies import count_copies
 from robustreg_builtin.robust import robust_scale
 
 EXACT_COMPONENTS = 32  # bounds the time: the other components are fitted by cheaper steps
@@ -49,6 +50,7 @@ class Design:
     rows : Encoded
     weights : ndarray
         Below 1 for rows with unusually many near copies, so that repeating a row buys little.
+    copies : Copies
     two_valued, common : ndarray of bool
         The columns that hold at most two values, and those that vary in more than a few rows.
     least_kept : float
@@ -79,7 +81,10 @@ class Design:
         steps = np.diff(np.sort(self.rows.columns, axis=0), axis=0)
         self.two_valued = np.count_nonzero(steps, axis=0) <= 1
         self.common = np.count_nonzero(self.rows.columns, axis=0) >= _COMMON_ROWS
-        self.weights = _copy_weights(clipped, self._usual_norm)
+        # Every row shares a label with many others, so labels show no repeats.
+        responses = np.arange(len(y), dtype=np.float64) if self.rounding_noise else self.rows.y
+        self.copies = count_copies(clipped, responses, self._usual_norm)
+        self.weights = 1 / np.maximum(self.copies.of_columns, self.copies.of_rows)
 
     def encode(self, X: Array, y: Array) -> Encoded:
         columns = np.clip((X - self.x_centre) / self._x_scale, -_LARGEST, _LARGEST)
@@ -148,13 +153,3 @@ def _rounding_noise(y: Array) -> float:
     is_coarse = counts[commonest].sum() > _LABELLED_SHARE * len(y)
     is_coarse &= counts[commonest[0]] > _RAREST_LABEL * len(y) or len(values) == 2
     return float(np.ptp(values[commonest]) / np.sqrt(12)) if is_coarse else 0.0
-
-
-def _copy_weights(centred: Array, usual_norm: float) -> Array:
-    """The usual density of rows over each row's own, by an Epanechnikov kernel, and at most 1."""
-    halves = np.vecdot(centred, centred) / 2
-    nearness = centred @ centred.T
-    nearness -= halves
-    nearness -= halves[:, None] - constants.COPY_RADIUS * usual_norm
-    density = np.maximum(nearness, 0, out=nearness).sum(axis=1)
-    return np.minimum(np.quantile(density, constants.USUAL_DENSITY_QUANTILE) / density, 1)

@@ -115,24 +115,27 @@ def find_dispute(design: Design, flood: Hypotheses, majority: Hypotheses, cf, mf
         return np.minimum((errors / noise / constants.BAD_ROW_RESIDUAL) ** 2, 1)
 
     worsening = kept * (badness(y - majority_line) - badness(residuals))
+    flex = kept * (badness(mf.residuals) - badness(cf.residuals))
     harm = max(float(worsening.sum()), 0)
     if (category := _category(design, group, weights)) is not None:
         # A category may have slopes of its own. Only its own rows can contradict it.
-        worsening = worsening[design.rows.columns[:, category] != 0]
+        members = design.rows.columns[:, category] != 0
+        worsening, moved, flex = worsening[members], moved * members, flex[members]
     gap = _median(np.abs(shift), weights)
     unmoved = np.maximum(kept, majority.kept[0] * (np.abs(shift) < gap / 2))
+    others = (group > 0) | (np.abs(shift) < gap / 2)
     is_far = np.abs(residuals) > np.abs(y - majority_line) + noise
     return Dispute(
-        support=float(group @ np.minimum(shift**2 / noise**2, 1)),
+        support=float(group @ moved),
         contradiction=max(float(worsening.sum()), 0),
         harm=harm,
-        flex=max(float(kept @ (badness(mf.residuals) - badness(cf.residuals))), 0),
+        flex=max(float(flex.sum()), 0),
         surprise=_median(cf.scores_with_any_noise(), weights),
         own=_median(np.abs(mf.residuals) / (np.abs(cf.residuals) + ROUNDING), weights),
         against=float(against.sum()),
         far_rows=int(np.count_nonzero(is_far & (kept < 0.5) & majority.kept[0])),
         effect=gap / np.sqrt(np.cov(y, aweights=unmoved) + ROUNDING),
-        distance=_ratio(*(_neighbour_distance(design, each) for each in (weights, kept))),
+        distance=_ratio(*(_neighbour_distance(design, each, others) for each in (weights, kept))),
         noise=_ratio(*(_own_noise(y, line, each) for each in (weights, kept))),
         centrality=_median(design.rows.central, weights),
         size=float(weights.sum() ** 2 / np.sum(weights**2)),
@@ -152,12 +155,12 @@ def _category(design: Design, group: Array, weights: Array) -> int | None:
     return int(columns[np.argmin(np.where(fits, sizes, np.inf))])
 
 
-def _neighbour_distance(design: Design, weights: Array) -> float:
-    """The median distance from these rows to the nearest other row of the table."""
-    totals = np.cumsum(weights)
+def _neighbour_distance(design: Design, weights: Array, among: Mask) -> float:
+    """The mean distance from these rows to the nearest other row ``among`` those."""
+    totals = np.cumsum(weights * among)
     rows = np.searchsorted(totals, (np.arange(_SAMPLED_ROWS) + 0.5) / _SAMPLED_ROWS * totals[-1])
     columns = np.arcsinh(design.rows.columns)
-    return float(np.median(np.partition(cdist(columns[rows], columns), 1)[:, 1]))
+    return float(np.mean(np.partition(cdist(columns[rows], columns[among]), 1)[:, 1]))
 
 
 def _own_noise(y: Array, line: Array, weights: Array) -> float:

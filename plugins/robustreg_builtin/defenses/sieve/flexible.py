@@ -102,9 +102,11 @@ class FlexibleFit:
 
         scores, is_above = self._scores(), self._residuals > 0
         least = float(quantile(scores / self._trust, design.least_kept, design.weights))
-        self._limits = [max(least, tail_limit(scores, s, cutoff)) for s in (~is_above, is_above)]
+        sides = design.weights * [~is_above, is_above] / design.weights.sum()
+        self._limits = [max(least, tail_limit(scores, side, cutoff)) for side in sides]
         self._full = max(least, constants.FULL_INFLUENCE * cutoff)
         self.searched = self._judged(design.rows, scores, self._residuals, design.weights)
+        self.searched.weights[:] /= design.copies.of_rows  # together they pull as one row does
 
     def other(self, rows: Encoded, linear: Array) -> RowScores:
         """Judges rows that were not searched."""
@@ -178,7 +180,9 @@ class FlexibleFit:
         variances[self._unseen] = variances[:width].max()
         self._unseen_variances = (variances * self._unseen)[:width]
         weights /= np.exp(np.maximum(self._log_noise, 0))
-        self._mean = LeaveOneOutRidge(features.mean, design.rows.y, weights, 1 / variances)
+        self._mean = LeaveOneOutRidge(
+            features.mean, design.rows.y, weights, 1 / variances, design.copies.groups
+        )
         fitted, leverage = self._mean.fitted, self._mean.leverage
         self._residuals, self._leverage = self._limited(features, fitted, leverage)
 
@@ -220,16 +224,18 @@ def tail_limit(scores: Array, side: Array, cutoff: float) -> float:
     """The score beyond which few honest rows are expected on this side, and at least ``cutoff``.
 
     The rows inside the cutoff show how the tail thins out each time the score doubles. Rows beyond
-    it have no say, so gross errors cannot raise the limit.
+    it have no say, so gross errors cannot raise the limit. ``side`` is each row's share of the
+    weight, and 0 on the other side of the fit.
     """
     inner, outer = (
-        np.mean(side & (end / 2 < scores) & (scores <= end)) for end in (cutoff / 2, cutoff)
+        side @ ((end / 2 < scores) & (scores <= end)) for end in (cutoff / 2, cutoff)
     )
     if not outer:
         return cutoff
     decay = outer / max(inner, outer / constants.SLOWEST_TAIL_DECAY)
     beyond = outer * decay / (1 - decay)
-    return cutoff * 2 ** max(np.log(constants.HONEST_TAIL_SHARE / beyond) / np.log(decay), 0)
+    doublings = np.log(constants.HONEST_TAIL_SHARE / beyond) / np.log(decay)
+    return cutoff * float(np.clip(2**doublings, 1, constants.LONGEST_TAIL))
 
 
 def _trust(rows: Encoded) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from robustreg_builtin.aliases import Array
+from robustreg_builtin.aliases import Array, Indices
 from robustreg_builtin.defenses.sieve.design import ROUNDING
 
 
@@ -29,6 +29,8 @@ class Ridge:
 class LeaveOneOutRidge(Ridge):
     """A ``Ridge`` that also predicts each of its rows without that row's help.
 
+    Rows with the same number in ``groups`` are copies, and are left out together.
+
     Attributes
     ----------
     fitted, leverage : ndarray
@@ -37,13 +39,25 @@ class LeaveOneOutRidge(Ridge):
         The degrees of freedom that each column takes.
     """
 
-    def __init__(self, X: Array, y: Array, weights: Array, penalty: Array) -> None:
+    def __init__(
+        self, X: Array, y: Array, weights: Array, penalty: Array, groups: Indices | None = None
+    ) -> None:
         super().__init__(X, y, weights, penalty)
         self._inverse = lapack.dtrtri(self._factor, lower=1)[0]
         self.freedom = 1 - self._penalty * np.vecdot(self._inverse.T, self._inverse.T)
         fitted, leverage = self.predict(X)
         others = np.maximum(1 - weights * leverage, ROUNDING)
         self.fitted, self.leverage = y - (y - fitted) / others, leverage / others
+        if groups is not None and len(rows := np.flatnonzero(np.bincount(groups)[groups] > 1)):
+            # Each group is left out as one row that stands at its mean and has all of its weight.
+            group = np.unique(groups[rows], return_inverse=True)[1]
+            members = (group == np.arange(group.max() + 1)[:, None]) * weights[rows]
+            totals = members.sum(axis=1)
+            mean_fit, mean_leverage = self.predict(members @ X[rows] / totals[:, None])
+            others = np.maximum(1 - totals * mean_leverage, ROUNDING)
+            shifts = (members @ y[rows] / totals - mean_fit) * (1 / others - 1)
+            self.fitted[rows] = fitted[rows] - shifts[group]
+            self.leverage[rows] = np.maximum(self.leverage[rows], (mean_leverage / others)[group])
 
     def predict(self, X: Array) -> tuple[Array, Array]:
         """Predictions for rows that were not fitted, and their leverage."""
