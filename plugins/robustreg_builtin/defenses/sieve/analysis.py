@@ -55,14 +55,8 @@ class Analysis:
         strict = self._strict(rows)
 
         self._median = median_regression(design)
-        self._majority = FlexibleFit(
-            design,
-            self._median.line(rows.columns),
-            self._median.coef,
-            asker.answers,
-            cutoff,
-            False,
-        )
+        line = self._median.line(rows.columns)
+        self._majority = FlexibleFit(design, line, self._median.coef, asker.answers, cutoff)
         majority, self._majority_line = self._fitted(self._majority.searched)
 
         # The first answers choose where the cautious fit starts.
@@ -73,7 +67,8 @@ class Analysis:
         start = self._strict_weights @ design.coefficients(
             self._found.leading, self._found.trailing
         )
-        self._cautious = FlexibleFit(design, self._start(rows), start, asker.answers, cutoff, True)
+        core = self._strict_weights @ strict.kept > constants.CORE_INCLUSION
+        self._cautious = FlexibleFit(design, self._start(rows), start, asker.answers, cutoff, core)
         cautious, self._cautious_line = self._fitted(self._cautious.searched)
         self.noise = max(self.noise, float(self._cautious_line.scale[0]))
 

@@ -87,6 +87,8 @@ FULL_INFLUENCE = 0.7
 
 # The cautious fit against the strict fits
 
+# A row is in the cautious fit's first round if strict fits with this share of the weight keep it.
+CORE_INCLUSION = 0.3
 # A row counts as an outlier of the cautious fit's first round beyond this score.
 OUTLIER_SCORE = 2.5
 # With this share of outliers, an attack is as likely as heavy tails.

@@ -18,7 +18,7 @@ from robustreg_builtin.defenses.sieve.ridge import Ridge
 _CATEGORY_SHARE = 0.8  # of a group's weight, that must lie in a category for it to be that category
 _SAMPLED_ROWS = 64  # enough for a median distance; bounds the time
 _REWEIGHTINGS = 3  # by then a group's own line has left the group's few outliers
-_HONEST_OUTLIERS = 0.1  # of the rows that contradict a group, so many more may look like it
+_HONEST_OUTLIERS = 2.0  # of the rows that contradict a group, so many more may look like it
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +82,9 @@ class Dispute:
             ratio = (self.support + constants.PRIOR_ROWS) / (against + constants.PRIOR_ROWS)
             counts = np.log(constants.EVEN_COUNT_ODDS) + constants.COUNT_POWER * np.log(ratio)
             return float(counts - self.made_up)
-        if self.far_rows - _HONEST_OUTLIERS * self.contradiction > allowed >= self.contradiction:
+        share = self.contradiction / max(self.far_rows, 1)
+        honest = _HONEST_OUTLIERS * share * self.contradiction
+        if self.far_rows - honest > allowed + 1 and allowed >= self.contradiction:
             return np.inf
         # The forger may have sent every row of the group, so their number is no evidence.
         ratio = constants.TOLERATED_ROWS / (against + ROUNDING)
@@ -125,6 +127,7 @@ def find_dispute(design: Design, flood: Hypotheses, majority: Hypotheses, cf, mf
     unmoved = np.maximum(kept, majority.kept[0] * (np.abs(shift) < gap / 2))
     others = (group > 0) | (np.abs(shift) < gap / 2)
     is_far = np.abs(residuals) > np.abs(y - majority_line) + noise
+    is_far &= np.abs(shift) > gap / 2
     return Dispute(
         support=float(group @ moved),
         contradiction=max(float(worsening.sum()), 0),

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robustreg_builtin.aliases import Array
+from robustreg_builtin.aliases import Array, Mask
 from robustreg_builtin.defenses.sieve import constants
 from robustreg_builtin.defenses.sieve.design import (
     EXACT_COMPONENTS,
@@ -63,8 +63,9 @@ class FlexibleFit:
         coefficients: Array,
         answers: Array,
         cutoff: float,
-        cautious: bool,
+        core: Mask | None = None,
     ) -> None:
+        cautious = core is not None
         self._design, self._cutoff, self._answers = design, cutoff, answers
         most_noise = constants.MOST_CAUTIOUS_NOISE if cautious else constants.MOST_NOISE
         self._noise_range = np.log([constants.LEAST_NOISE, most_noise])
@@ -78,7 +79,8 @@ class FlexibleFit:
 
         self._residuals = design.rows.y - linear
         self._log_noise, self._leverage = np.zeros((2, len(linear)))
-        self._fit_noise()
+        if not cautious:
+            self._fit_noise()
         is_linear = np.arange(features.mean.shape[1]) < len(coefficients)
         signal = max(design.bounded(linear).var(), 1) / design.precision
         variances = np.full(len(is_linear), signal / linear_scale**2)
@@ -86,7 +88,9 @@ class FlexibleFit:
         rounds = constants.ROUNDS
         while len(shares) < rounds:
             scores = self._scores() / self._trust
-            if cautious or len(shares) >= constants.MAJORITY_ROUNDS:
+            if core is not None and not shares:
+                weights = self._known(design.weights * core)
+            elif cautious or len(shares) >= constants.MAJORITY_ROUNDS:
                 weights = self._weights(scores, constants.HALF_WEIGHT)
             else:
                 weights = self._known(design.weights / np.maximum(scores, 1))
