@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit, logsumexp, softmax
 
-from robustreg_builtin.aliases import Array
+from robustreg_builtin.aliases import Array, Mask
 from robustreg_builtin.defenses.sieve import constants
 from robustreg_builtin.defenses.sieve.asking import Asker
 from robustreg_builtin.defenses.sieve.candidates import evidence, plausibility, search
@@ -73,9 +73,14 @@ class Analysis:
         self.noise = max(self.noise, float(self._cautious_line.scale[0]))
 
         flood = self._flood(replace(strict, weights=self._strict_weights), cautious, asker.answers)
-        self.dispute = find_dispute(design, flood, majority, self._cautious, self._majority)
-        allowed = design.rate * len(rows.y) if rate_stated else None
-        prior = self.dispute.log_odds(allowed) if self.dispute else 0.0
+        residuals = self._cautious.residuals, self._majority.residuals
+        self.dispute = dispute = find_dispute(design, flood, majority, residuals)
+        if dispute is None:
+            prior = -np.inf
+        elif rate_stated:
+            prior = dispute.log_odds_with_rate(design.rate * len(rows.y))
+        else:
+            prior = dispute.log_odds_with_no_rate()
         log_odds_of_majority = np.clip(prior, _LEAST_LOG_ODDS, _MOST_LOG_ODDS)
         log_odds_of_majority += _log_likelihood_ratio(majority, flood, asker.answers, rows.y)
         joint = asker.ask(flood.joined(majority, expit(log_odds_of_majority)), rows.y, self.noise)
@@ -90,12 +95,20 @@ class Analysis:
 
     def searched(self) -> Judgement:
         scores = self._cautious.searched.scores, self._majority.searched.scores
-        return self._judgement(self.hypotheses, self._design.rows, *scores)
+        is_repeated = self._design.copies.of_rows > constants.REPEATED
+        return self._judgement(self.hypotheses, self._design.rows, *scores, is_repeated)
 
     def other(self, rows: Encoded) -> Judgement:
         """For rows that were not searched."""
-        cautious = self._cautious.other(rows, self._start(rows))
-        majority = self._majority.other(rows, self._median.line(rows.columns))
+        share = self.hypotheses.weights[MAJORITY]
+        # A fit that has no weight and is no rival changes nothing, so the other stands in for it.
+        if share == 1 and self._rival is None:
+            cautious = majority = self._majority.other(rows, self._median.line(rows.columns))
+        elif share == 0 and self._rival is None:
+            cautious = majority = self._cautious.other(rows, self._start(rows))
+        else:
+            cautious = self._cautious.other(rows, self._start(rows))
+            majority = self._majority.other(rows, self._median.line(rows.columns))
         joint = self._strict(rows).joined(_hypothesis(rows, cautious, self._cautious_line), 0)
         joint = joint.joined(_hypothesis(rows, majority, self._majority_line), 0)
         joint = replace(joint, weights=self.hypotheses.weights)
@@ -140,7 +153,12 @@ class Analysis:
         return (MAJORITY, dispute.gap / 2) if is_open and dispute.support > 2 else None
 
     def _judgement(
-        self, joint: Hypotheses, rows: Encoded, cautious: Array, majority: Array
+        self,
+        joint: Hypotheses,
+        rows: Encoded,
+        cautious: Array,
+        majority: Array,
+        is_repeated: Mask | bool = False,
     ) -> Judgement:
         rival, gap = self._rival or (MAJORITY, np.inf)
         corrections, inclusion = joint.weights @ (joint.responses - rows.y), joint.inclusion
@@ -148,7 +166,7 @@ class Analysis:
         # A prediction far outside the response's range must not stand in for a response.
         is_wild = np.abs(bounded - rows.y - corrections) > constants.RESIDUAL_CAP * self.noise
         return Judgement(
-            np.where(is_wild & (inclusion < 0.5), 0, inclusion),
+            np.where(is_wild & ((inclusion < 0.5) | is_repeated), 0, inclusion),
             np.where(corrections, bounded - rows.y, 0),
             joint.weights @ joint.fitted,
             cautious + joint.weights[MAJORITY] * (majority - cautious),

@@ -35,7 +35,7 @@ def wrong_cell_scores(X: Array, y: Array, X_sample: Array, y_sample: Array) -> A
                 rows = np.flatnonzero(distances > edge)
                 ordinary = sign * (X_sample[:, column] - centres[column]) <= edge
                 sample = np.column_stack([X_sample, y_sample])[ordinary]
-                predicted = _predicted(sample, np.column_stack([X[rows], y[rows]]), column)
+                predicted = _predicted(sample, np.column_stack([X[rows], y[rows]]), int(column))
                 rows = rows[sign * (predicted - centres[column]) < constants.ORDINARY_CELL * edge]
                 scores[rows] = np.maximum(scores[rows], score)
     return scores

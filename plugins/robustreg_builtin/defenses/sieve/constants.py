@@ -33,6 +33,8 @@ ORDINARY_CELL = 0.75
 
 # Strict linear fits
 
+# With no rate stated, floods are looked for up to this share of the rows.
+LARGEST_FLOOD = 0.2
 # Concentration keeps these shares of the weight in turn. Starting wider lets the edge of the poison
 # in, and the edge then makes the rest fit.
 CORE_SHARES = (0.5, 0.5, 0.6, 0.7)
@@ -102,25 +104,31 @@ EXACT_FIT = 0.2
 
 # The majority fit against the others
 
-# A row that is moved this many standard deviations from its fit counts as one whole bad row.
-BAD_ROW_RESIDUAL = 4.0
+# A row that lies this many standard deviations from a fit counts as one whole bad row.
+BAD_ROW = 4.0
+# A rejected row that would not have moved the fit counts as this share of a bad row.
+HARMLESS_ROW = 0.1
 # The odds for a group grow with this power of its rows over the rows that contradict it.
-COUNT_POWER = 2.0
-# The odds for a group with as many rows as contradict it. Few bad rows are the usual case.
-EVEN_COUNT_ODDS = 3.0
+COUNT_POWER = 2.75
 # Each side of a dispute starts with this many rows, so that no count is 0.
 PRIOR_ROWS = 0.5
-# With a stated rate, a group is as likely forged as not when this many rows contradict it.
-TOLERATED_ROWS = 1.0
+# A group is a category if this share of its weight lies in it.
+CATEGORY_SHARE = 0.8
+# The log odds that a group gains by being a category, which is the usual cause of a real effect.
+CATEGORY_LOG_ODDS = 3.0
 # The signs of a made-up group: the ratio to ordinary rows at which each is half seen, and what it
 # then takes from the log odds.
-COPIES_RATIO, COPIES_LOG_ODDS = 0.4, 5.0
-NOISELESS_RATIO, NOISELESS_LOG_ODDS = 0.15, 4.0
-FAR_OUT_RATIO, FAR_OUT_LOG_ODDS = 0.2, 4.0
+COPIES_RATIO, COPIES_LOG_ODDS = 0.7, 9.0
+NOISELESS_RATIO, NOISELESS_LOG_ODDS = 0.25, 5.0
+FAR_OUT_RATIO, FAR_OUT_LOG_ODDS = 0.35, 11.0
 # A group of this many rows shows each sign at half its strength, as a few rows can agree by chance.
-FEWEST_FOR_SIGNS = 4.0
-# An effect of this many standard deviations of the response doubles the rows that contradict it.
-HUGE_EFFECT = 20.0
+FEWEST_FOR_SIGNS = 5.0
+# A group with this many times the usual noise may well be the top of a skewed response.
+SKEWED_NOISE_RATIO = 7.0
+# With a stated rate, a group's odds are even when about this many rows contradict it.
+TOLERATED_ROWS = 0.75
+# Scales the allowance for honest rows among those that a flood would have to include.
+HONEST_LOOKALIKES = 2.0
 
 # Questions and doubt
 

@@ -7,6 +7,7 @@ import numpy as np
 from robustreg_builtin.aliases import Array, Indices
 from robustreg_builtin.defenses.sieve import constants
 
+_MOST_SHARE = 0.1  # of the rows; far below the 30% that would reach the usual density
 _BLOCK_ROWS = 64  # so many rows' distances to all others stay in the processor's cache
 
 
@@ -39,7 +40,12 @@ def count_copies(centred: Array, y: Array, usual_norm: float) -> Copies:
         kernel = kernel[:, others[0] : others[-1] + 1] * is_same
         same[rows], groups[rows] = kernel.sum(axis=1), others[np.argmax(kernel > 0, axis=1)]
 
-    usual_near, usual_same = np.quantile([near, same], constants.USUAL_DENSITY_QUANTILE, axis=1)
+    # Without this limit, enough copies of one row would make copying usual.
+    counts = np.minimum(_MOST_SHARE * n_rows / same, 1)
+    usual_near, usual_same = (
+        np.quantile(each, constants.USUAL_DENSITY_QUANTILE, weights=counts, method="inverted_cdf")
+        for each in (near, same)
+    )
     # Neighbours share a response by chance where it is common everywhere, as 0 is among counts.
     by_chance = near * (lasts - firsts - same) / np.maximum(n_rows - near, 1)
     of_rows = np.maximum(same / np.maximum(usual_same, constants.CHANCE_COPIES * by_chance), 1)

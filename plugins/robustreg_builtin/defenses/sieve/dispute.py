@@ -14,11 +14,10 @@ from robustreg_builtin.defenses.sieve import constants
 from robustreg_builtin.defenses.sieve.design import ROUNDING, Design, quantile
 from robustreg_builtin.defenses.sieve.hypotheses import Hypotheses
 from robustreg_builtin.defenses.sieve.ridge import Ridge
+from robustreg_builtin.robust import NORMAL_MAD
 
-_CATEGORY_SHARE = 0.8  # of a group's weight, that must lie in a category for it to be that category
-_SAMPLED_ROWS = 64  # enough for a median distance; bounds the time
+_SAMPLED_ROWS = 64  # enough for a mean distance; bounds the time
 _REWEIGHTINGS = 3  # by then a group's own line has left the group's few outliers
-_HONEST_OUTLIERS = 2.0  # of the rows that contradict a group, so many more may look like it
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +28,10 @@ class Dispute:
     ----------
     support, contradiction : float
         How many rows are bad if the group is forged, and how many if it is genuine.
+    flexible_contradiction : float
+        The contradiction that remains when the fits may bend.
     far_rows : int
-        The rows of the group that the flood account could not explain as honest outliers.
-    effect : float
-        How far the group moves its own predictions, in standard deviations of the response.
+        The rows of the group that are clearly nearer to the majority's fit.
     distance, noise, centrality : float
         The group's distance to the nearest row, its noise and its nearness to the table's centre,
         each over that of ordinary rows. A made-up group is low in at least one, as a rule.
@@ -46,13 +45,8 @@ class Dispute:
 
     support: float
     contradiction: float
-    harm: float
-    flex: float
-    surprise: float
-    own: float
-    against: float
+    flexible_contradiction: float
     far_rows: int
-    effect: float
     distance: float
     noise: float
     centrality: float
@@ -63,36 +57,46 @@ class Dispute:
     @property
     def made_up(self) -> float:
         """The log odds that the group loses by near copies, lack of noise and lying far out."""
-        signs = (
-            constants.COPIES_LOG_ODDS * _below(self.distance, constants.COPIES_RATIO)
-            + constants.NOISELESS_LOG_ODDS * _below(self.noise, constants.NOISELESS_RATIO)
-            + constants.FAR_OUT_LOG_ODDS * _below(self.centrality, constants.FAR_OUT_RATIO)
-        )
+        signs = constants.COPIES_LOG_ODDS * _below(self.distance, constants.COPIES_RATIO)
+        signs += constants.NOISELESS_LOG_ODDS * _below(self.noise, constants.NOISELESS_RATIO)
+        if self.category is None:  # a rare category is far out by its nature
+            far_out = _below(self.centrality, constants.FAR_OUT_RATIO) * (1 - self._skewed)
+            signs += constants.FAR_OUT_LOG_ODDS * far_out
         return signs * (1 - _below(self.size, constants.FEWEST_FOR_SIGNS))
 
-    def log_odds(self, allowed: float | None) -> float:
-        """That the group is genuine. ``allowed`` is how many rows a stated rate lets be forged."""
-        odd = max(
-            _below(self.distance, constants.COPIES_RATIO),
-            _below(self.centrality, constants.FAR_OUT_RATIO),
-        )
-        against = self.contradiction + odd * max(self.harm - self.contradiction, 0)
-        against *= 1 + (self.effect / constants.HUGE_EFFECT) ** 2
-        if allowed is None:
-            ratio = (self.support + constants.PRIOR_ROWS) / (against + constants.PRIOR_ROWS)
-            counts = np.log(constants.EVEN_COUNT_ODDS) + constants.COUNT_POWER * np.log(ratio)
-            return float(counts - self.made_up)
-        share = self.contradiction / max(self.far_rows, 1)
-        honest = _HONEST_OUTLIERS * share * self.contradiction
-        if self.far_rows - honest > allowed + 1 and allowed >= self.contradiction:
+    def log_odds_with_no_rate(self) -> float:
+        """That the group is genuine, where the account with fewer bad rows is the likelier."""
+        counts = np.array([self.support, self.contradiction, self.flexible_contradiction])
+        support, linear, flexible = np.log(counts + constants.PRIOR_ROWS)
+        # The largest rows of a skewed table bend any line, so there only the curves can judge.
+        against = flexible + (1 - self._skewed) * (linear - flexible) / 2
+        category = 0 if self.category is None else constants.CATEGORY_LOG_ODDS
+        return float(constants.COUNT_POWER * (support - against) + category - self.made_up)
+
+    def log_odds_with_rate(self, allowed: float) -> float:
+        """That the group is genuine, where up to ``allowed`` rows may be forged."""
+        # Some honest rows of a flooded slice look like the flood, most where the sides are even.
+        honest = constants.HONEST_LOOKALIKES * self.contradiction**2 / max(self.far_rows, 1)
+        if self.far_rows - honest > allowed + 1 and self.contradiction <= allowed:
             return np.inf
         # The forger may have sent every row of the group, so their number is no evidence.
-        ratio = constants.TOLERATED_ROWS / (against + ROUNDING)
-        return float(constants.COUNT_POWER * np.log(min(ratio, 10)) - self.made_up)
+        ratio = constants.TOLERATED_ROWS / (self.contradiction + constants.PRIOR_ROWS)
+        category = 0 if self.category is None else constants.CATEGORY_LOG_ODDS
+        return float(constants.COUNT_POWER * np.log(ratio) + category - self.made_up)
+
+    @property
+    def _skewed(self) -> float:
+        """Near 1 for a group far noisier than other rows, as the top of a skewed response is."""
+        return 1 - _below(self.noise, constants.SKEWED_NOISE_RATIO)
 
 
-def find_dispute(design: Design, flood: Hypotheses, majority: Hypotheses, cf, mf) -> Dispute | None:
-    """None if no row pulls the fit towards the majority's."""
+def find_dispute(
+    design: Design, flood: Hypotheses, majority: Hypotheses, flexible_residuals: tuple[Array, Array]
+) -> Dispute | None:
+    """None if the two accounts hardly differ.
+
+    ``flexible_residuals`` are those of the cautious fit and of the majority fit.
+    """
     y, kept = design.rows.y, flood.inclusion + ROUNDING
     line, majority_line = flood.weights @ flood.fitted, majority.fitted[0]
     residuals, shift = y - line, majority_line - line
@@ -112,39 +116,33 @@ def find_dispute(design: Design, flood: Hypotheses, majority: Hypotheses, cf, mf
     # Rows count as they pull the fit, but only up to the median pull, so that no one row decides.
     pull = group * residuals * shift
     weights = group * np.minimum(pull, _median(pull, pull))
-
-    def badness(errors: Array) -> Array:
-        return np.minimum((errors / noise / constants.BAD_ROW_RESIDUAL) ** 2, 1)
-
-    worsening = kept * (badness(y - majority_line) - badness(residuals))
-    flex = kept * (badness(mf.residuals) - badness(cf.residuals))
-    harm = max(float(worsening.sum()), 0)
-    if (category := _category(design, group, weights)) is not None:
-        # A category may have slopes of its own. Only its own rows can contradict it.
-        members = design.rows.columns[:, category] != 0
-        worsening, moved, flex = worsening[members], moved * members, flex[members]
     gap = _median(np.abs(shift), weights)
-    unmoved = np.maximum(kept, majority.kept[0] * (np.abs(shift) < gap / 2))
-    others = (group > 0) | (np.abs(shift) < gap / 2)
-    is_far = np.abs(residuals) > np.abs(y - majority_line) + noise
-    is_far &= np.abs(shift) > gap / 2
-    return Dispute(
-        support=float(group @ moved),
-        contradiction=max(float(worsening.sum()), 0),
-        harm=harm,
-        flex=max(float(flex.sum()), 0),
-        surprise=_median(cf.scores_with_any_noise(), weights),
-        own=_median(np.abs(mf.residuals) / (np.abs(cf.residuals) + ROUNDING), weights),
-        against=float(against.sum()),
+    in_slice = np.abs(shift) >= gap / 2
+    category = _category(design, group, weights)
+    # A category may have slopes of its own. Only its own rows speak for it or against it.
+    counted = np.ones(len(y)) if category is None else design.rows.columns[:, category] != 0
+
+    def contradiction(before: Array, after: Array) -> float:
+        badness = np.minimum((np.array([before, after]) / noise / constants.BAD_ROW) ** 2, 1)
+        return max(float((kept * counted) @ (badness[1] - badness[0])), 0)
+
+    is_far = in_slice & (np.abs(residuals) > np.abs(y - majority_line) + noise)
+    # A forger's copies of the group's rows must not make the group look copied.
+    uncontested = (group > 0) | ~in_slice
+    own, usual = (_neighbour_distance(design, each, uncontested) for each in (weights, kept))
+    dispute = Dispute(
+        support=float(group @ (np.maximum(moved, constants.HARMLESS_ROW) * counted)),
+        contradiction=contradiction(residuals, y - majority_line),
+        flexible_contradiction=contradiction(*flexible_residuals),
         far_rows=int(np.count_nonzero(is_far & (kept < 0.5) & majority.kept[0])),
-        effect=gap / np.sqrt(np.cov(y, aweights=unmoved) + ROUNDING),
-        distance=_ratio(*(_neighbour_distance(design, each, others) for each in (weights, kept))),
-        noise=_ratio(*(_own_noise(y, line, each) for each in (weights, kept))),
+        distance=own / usual if usual > np.sqrt(ROUNDING) else 1.0,
+        noise=_own_noise(y, line, weights) / NORMAL_MAD / float(design.scale(residuals)),
         centrality=_median(design.rows.central, weights),
         size=float(weights.sum() ** 2 / np.sum(weights**2)),
         category=category,
         gap=gap,
     )
+    return dispute if max(dispute.support, dispute.contradiction) >= constants.PRIOR_ROWS else None
 
 
 def _category(design: Design, group: Array, weights: Array) -> int | None:
@@ -152,7 +150,8 @@ def _category(design: Design, group: Array, weights: Array) -> int | None:
     columns = np.flatnonzero(design.two_valued)
     members: Mask = design.rows.columns[:, columns] != 0  # 0 is the more common value
     sizes = members.sum(axis=0)
-    fits = (weights @ members > _CATEGORY_SHARE * weights.sum()) & (2 * group @ members > sizes)
+    fits = weights @ members > constants.CATEGORY_SHARE * weights.sum()
+    fits &= 2 * group @ members > sizes
     if not fits.any():
         return None
     return int(columns[np.argmin(np.where(fits, sizes, np.inf))])
@@ -160,6 +159,8 @@ def _category(design: Design, group: Array, weights: Array) -> int | None:
 
 def _neighbour_distance(design: Design, weights: Array, among: Mask) -> float:
     """The mean distance from these rows to the nearest other row ``among`` those."""
+    if among.sum() < 2:
+        return 0.0
     totals = np.cumsum(weights * among)
     rows = np.searchsorted(totals, (np.arange(_SAMPLED_ROWS) + 0.5) / _SAMPLED_ROWS * totals[-1])
     columns = np.arcsinh(design.rows.columns)
@@ -181,11 +182,6 @@ def _own_noise(y: Array, line: Array, weights: Array) -> float:
 
 def _median(values: Array, weights: Array) -> float:
     return float(quantile(values, 0.5, weights))
-
-
-def _ratio(part: float, whole: float) -> float:
-    """1 where ordinary rows show none of the quantity either."""
-    return part / whole if whole > np.sqrt(ROUNDING) else 1.0
 
 
 def _below(value: float, threshold: float) -> float:

@@ -45,13 +45,15 @@ class _Features(NamedTuple):
 class FlexibleFit:
     """Fits the searched rows, starting from the ``linear`` fit that has these ``coefficients``.
 
-    ``answers`` is 1 for rows known to be genuine, -1 for false ones, and 0 for the rest. A
-    ``cautious`` fit gives no say to rows far from its start, and allows for less uneven noise.
+    ``answers`` is 1 for rows known to be genuine, -1 for false ones, and 0 for the rest. With a
+    ``core``, the fit is cautious: it begins with those rows alone, and allows less uneven noise.
 
     Attributes
     ----------
     searched : RowScores
         From leave-one-out residuals, so that no row vouches for itself.
+    residuals : ndarray
+        Those leave-one-out residuals.
     outlier_share : float
         The share of the rows that lay far from the fit before it could bend towards them.
     """
@@ -77,7 +79,7 @@ class FlexibleFit:
         self._trust = _trust(design.rows) * np.sqrt(design.weights)
         self._scale = linear_scale = float(design.scale(design.rows.y - linear))
 
-        self._residuals = design.rows.y - linear
+        self.residuals = design.rows.y - linear
         self._log_noise, self._leverage = np.zeros((2, len(linear)))
         if not cautious:
             self._fit_noise()
@@ -104,12 +106,12 @@ class FlexibleFit:
         is_exact = self._scale < constants.EXACT_FIT * linear_scale
         self.outlier_share = shares[-1] if is_exact else shares[0]
 
-        scores, is_above = self._scores(), self._residuals > 0
+        scores, is_above = self._scores(), self.residuals > 0
         least = float(quantile(scores / self._trust, design.least_kept, design.weights))
         sides = design.weights * [~is_above, is_above] / design.weights.sum()
         self._limits = [max(least, tail_limit(scores, side, cutoff)) for side in sides]
         self._full = max(least, constants.FULL_INFLUENCE * cutoff)
-        self.searched = self._judged(design.rows, scores, self._residuals, design.weights)
+        self.searched = self._judged(design.rows, scores, self.residuals, design.weights)
         self.searched.weights[:] /= design.copies.of_rows  # together they pull as one row does
 
     def other(self, rows: Encoded, linear: Array) -> RowScores:
@@ -119,17 +121,6 @@ class FlexibleFit:
         log_noise = self._noise_level(features)
         scores = np.abs(residuals) / np.sqrt(np.exp(2 * log_noise) + leverage) / self._scale
         return self._judged(rows, scores, residuals, 1.0)
-
-    @property
-    def residuals(self) -> Array:
-        """Of the searched rows, each from the fit to the others."""
-        return self._residuals
-
-    def scores_with_any_noise(self) -> Array:
-        """The searched rows' scores, were the noise as uneven as the kept rows suggest."""
-        relative = self._noise.line(self._features.noise) - self._typical_noise
-        noise = np.exp(np.clip(relative, self._noise_range[0], np.log(constants.MOST_NOISE)))
-        return np.abs(self._residuals) / np.sqrt(noise**2 + self._leverage) / self._scale
 
     def _judged(
         self, rows: Encoded, scores: Array, residuals: Array, copy_weights: Array | float
@@ -163,7 +154,7 @@ class FlexibleFit:
 
     def _scores(self) -> Array:
         variances = np.exp(2 * self._log_noise) + self._leverage
-        return np.abs(self._residuals) / np.sqrt(variances) / self._scale
+        return np.abs(self.residuals) / np.sqrt(variances) / self._scale
 
     def _weights(self, scores: Array, half: float) -> Array:
         smooth = self._design.weights / (1 + (scores / (half * self._cutoff)) ** 4)
@@ -188,7 +179,7 @@ class FlexibleFit:
             features.mean, design.rows.y, weights, 1 / variances, design.copies.groups
         )
         fitted, leverage = self._mean.fitted, self._mean.leverage
-        self._residuals, self._leverage = self._limited(features, fitted, leverage)
+        self.residuals, self._leverage = self._limited(features, fitted, leverage)
 
     def _limited(self, features: _Features, fitted: Array, leverage: Array) -> tuple[Array, Array]:
         """The residuals and the leverage, limited so that lying far out excuses nothing."""
@@ -217,7 +208,7 @@ class FlexibleFit:
         relative = self._noise.line(features.noise) - self._typical_noise
         return np.clip(relative, *self._noise_range)
 
-    def _prior_variance(self, columns: Array) -> float:
+    def _prior_variance(self, columns: Mask) -> float:
         """MacKay's update: the coefficients' variance per degree of freedom, over the noise's."""
         size = np.sum((self._mean.coef[columns] / self._scale) ** 2)
         freedom = max(self._mean.freedom[columns].sum(), 0)
@@ -231,9 +222,7 @@ def tail_limit(scores: Array, side: Array, cutoff: float) -> float:
     it have no say, so gross errors cannot raise the limit. ``side`` is each row's share of the
     weight, and 0 on the other side of the fit.
     """
-    inner, outer = (
-        side @ ((end / 2 < scores) & (scores <= end)) for end in (cutoff / 2, cutoff)
-    )
+    inner, outer = (side @ ((end / 2 < scores) & (scores <= end)) for end in (cutoff / 2, cutoff))
     if not outer:
         return cutoff
     decay = outer / max(inner, outer / constants.SLOWEST_TAIL_DECAY)

@@ -35,7 +35,8 @@ class Verdict:
 
 
 def judge(task: DefenseTask, sample: Sample, cutoff: float, at_random: bool) -> Verdict:
-    design = Design(sample.X, sample.y, task.rate, sample.spans)
+    rate = task.rate if task.rate_stated else constants.LARGEST_FLOOD
+    design = Design(sample.X, sample.y, rate, sample.spans)
     asker = Asker(task.questions, sample.positions, sample.is_trusted)
     if at_random:
         asker.ask_at_random(task.rng)

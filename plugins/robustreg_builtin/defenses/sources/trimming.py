@@ -159,4 +159,6 @@ class _Reference:
 def _solve(matrix: Array, vector: Array) -> Array:
     """Cholesky's solution or, where rounding has made the matrix singular, the shortest one."""
     _, solution, has_failed = dposv(matrix, vector)
-    return np.linalg.lstsq(matrix, vector, rcond=None)[0] if has_failed else solution
+    if has_failed:
+        solution = np.linalg.lstsq(matrix, vector, rcond=None)[0]
+    return np.asarray(solution, dtype=np.float64)
