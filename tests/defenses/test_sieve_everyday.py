@@ -4,11 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
-from sklearn.linear_model import LinearRegression
+from sklearn.linear_model import LinearRegression, Ridge
 
 import literal
-from robustreg import RobustRegressor
+from robustreg import RobustRegressor, make_defense
 from robustreg.cli import main
+from robustreg.harness import Defender
+from robustreg_builtin.defenses.sieve.ridge import LeaveOneOutRidge
 
 pytestmark = pytest.mark.filterwarnings("ignore:sieve rejected")
 
@@ -87,6 +89,47 @@ def test_a_flood_that_gives_itself_away_is_rejected_with_no_rate_stated(sign):
         responses = rng.normal(-5, 0.1, 90)
     fitted = sieve(np.vstack([X, forged]), np.append(y, responses))
     assert not fitted.inlier_mask_[400:].any() and literal.mse(fitted, X, y) < 1.3
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_copies_of_a_far_row_cannot_vouch_for_each_other(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(200, 8))
+    y = X.sum(axis=1) + rng.normal(size=200)
+    copies = rng.normal(-3, 0.03, (10, 8))
+    fitted = sieve(np.vstack([X, copies]), np.append(y, np.zeros(10)))
+    assert literal.mse(fitted, X, y) < 1.2 * literal.mse(LinearRegression().fit(X, y), X, y)
+
+
+def test_a_group_is_left_out_as_a_refit_without_it_would():
+    rng = np.random.default_rng(0)
+    groups = np.append(np.zeros(4, dtype=int), np.arange(1, 27))
+    X, y = rng.normal(size=(27, 3))[groups], rng.normal(size=27)[groups]
+    weights = rng.uniform(0.5, 1, 30)
+    fit = LeaveOneOutRidge(X, y, weights, np.full(3, 2.0), groups)
+    for row in (0, 3, 10):
+        others = groups != groups[row]
+        refit = Ridge(alpha=2.0).fit(X[others], y[others], sample_weight=weights[others])
+        assert fit.fitted[row] == pytest.approx(refit.predict(X[[row]])[0], abs=1e-6)
+
+
+@pytest.mark.parametrize("rate", [None, 0.2])
+def test_two_nearly_even_sides_of_a_category_do_not_pass_for_its_noise(rate):
+    frame, cost, is_premium, is_wrong = plans(premium=50, miscoded=35)
+    fitted = sieve(frame, cost, rate)
+    believed = is_wrong if rate else is_premium
+    np.testing.assert_array_equal(fitted.inlier_mask_[:85], believed[:85])
+    assert fitted.undecided_mask_[:85].all()
+
+
+def test_the_callers_default_rate_changes_nothing():
+    frame, cost, _, _ = plans()
+    X, model = pd.get_dummies(frame).to_numpy(float), LinearRegression()
+    low, high = (
+        Defender(make_defense("sieve"), model, rate, 0, rate_stated=False)(X, cost.to_numpy())
+        for rate in (0.01, 0.4)
+    )
+    np.testing.assert_array_equal(low.scores, high.scores)
 
 
 def test_a_flat_fee_is_no_flood_though_it_has_no_noise():

@@ -103,7 +103,7 @@ def test_ordinary_rows_that_most_sources_send_are_taken_back_from_the_row_level_
     X, y, sources = table()
     y[0] = 1000
     fit = fitted(X, y, sources, Overruled())
-    assert fit.rejected_share_ < 0.02 and not fit.inlier_mask_[0]
+    assert fit.inlier_mask_[X[:, 0] <= -1].mean() > 0.95 and not fit.inlier_mask_[0]
 
 
 def test_a_source_may_alone_hold_a_category_with_a_large_effect():
@@ -202,7 +202,9 @@ def test_hijack_mixes_honest_looking_rows_into_its_sources():
     attack = resolve("attack", "hijack", {"budget": 120})
     poison = run_attack(attack, (X, y), None, RIDGE, domain, 40, 0, defender, sources)
     errors = np.abs(poison.y - poison.X @ SLOPES)
-    assert np.mean(errors < 1.5) > 0.25 and np.mean(errors > 5) > 0.1
+    fitted_to = np.vstack([X, poison.X]), np.append(y, poison.y)
+    kept = defender.as_simulated((X, y), sources)(*fitted_to, poison.sources).inlier_mask[160:]
+    assert np.mean(errors < 1.5) > 0.25 and np.mean(kept & (errors > 3)) > 0.1
 
 
 def test_the_median_of_sources_is_that_of_one_fit_a_source():

@@ -67,7 +67,7 @@ class Analysis:
         start = self._strict_weights @ design.coefficients(
             self._found.leading, self._found.trailing
         )
-        core = self._strict_weights @ strict.kept > constants.CORE_INCLUSION
+        core = _core(design, self._strict_weights @ strict.kept)
         self._cautious = FlexibleFit(design, self._start(rows), start, asker.answers, cutoff, core)
         cautious, self._cautious_line = self._fitted(self._cautious.searched)
         self.noise = max(self.noise, float(self._cautious_line.scale[0]))
@@ -173,6 +173,19 @@ class Analysis:
             np.abs(joint.deviations[rival]) > gap,
             joint.kept[rival],
         )
+
+
+def _core(design: Design, inclusion: Array) -> Mask:
+    """The rows that enough strict fits keep and, of a category that has none, its best rows.
+
+    Otherwise both sides of a split category would enter at once, and pass for its noise.
+    """
+    core = inclusion > constants.CORE_INCLUSION
+    members = design.rows.columns[:, design.two_valued] != 0
+    members = members[:, ~members[core].any(axis=0)]
+    best = np.max(members * inclusion[:, None], axis=0, initial=0)
+    is_best = members & (inclusion[:, None] > best / 2) & (best > constants.LEAST_WEIGHT)
+    return core | is_best.any(axis=1)
 
 
 def _hypothesis(rows: Encoded, judged: RowScores, line: Candidates) -> Hypotheses:

@@ -58,6 +58,9 @@ MEDOID_RADIUS = 5.0
 
 # Flexible fits
 
+# Each step of median regression divides a row's weight by this power of its residual. Steps of 1
+# near the median only slowly where two sides are almost even, so steeper ones finish the way.
+MEDIAN_POWERS = (1, 1, 1, 1, 2, 2, 2, 1)
 # The products of this many of the strongest columns are fitted too, as in price times quantity.
 MULTIPLIED_COLUMNS = 5
 # Honest curves are followed after this many rounds, and each further round lets poison creep in.
@@ -69,8 +72,9 @@ MAJORITY_ROUNDS = 2
 TIGHT_FIT = 0.63
 # A row has half of its weight in the fit of the mean at this share of the cutoff.
 HALF_WEIGHT = 0.6
-# The same for the fit of the noise level. It is wider, so that a noisy category can grow into view.
-HALF_WEIGHT_FOR_NOISE = 0.7
+# The same for the fit of the noise level. Any wider, and the two sides of a split category would
+# raise its noise round by round until both fit.
+HALF_WEIGHT_FOR_NOISE = 0.5
 # The ridge penalty of the fit of the noise level, for each row.
 NOISE_PENALTY = 0.02
 # A row's noise is at least this multiple of the typical noise.
@@ -86,6 +90,8 @@ SLOWEST_TAIL_DECAY = 0.6
 LONGEST_TAIL = 6.0
 # A row has its full influence on the model up to this share of the cutoff.
 FULL_INFLUENCE = 0.7
+# Where the cutoff is raised by some factor, that influence grows by this power of it.
+TAIL_INFLUENCE_POWER = 0.25
 
 # The cautious fit against the strict fits
 

@@ -105,11 +105,13 @@ def find_dispute(
     kept = np.minimum(kept, 1 - group) + ROUNDING
     noise = np.sqrt(np.average(residuals**2, weights=kept)) + ROUNDING
     moved = np.minimum(shift**2 / noise**2, 1)
-    against = kept * ~majority.kept[0] * (residuals * shift < 0) * moved
-    if group @ moved < 1 < against.sum():
-        # The flood account takes both sides for one noisy group.
+    rejected = np.clip(-restored / (np.abs(y - majority_line) + ROUNDING), 0, 1)
+    against = kept * rejected * (residuals * shift < 0) * moved
+    if against.sum() > 1:
+        # The flood account may take both sides for one noisy group, and reject few of either.
         is_moved = np.abs(shift) > _median(np.abs(shift), against) / 2
-        group = 1.0 * (majority.kept[0] & is_moved & (residuals * shift > 0))
+        is_nearer = np.abs(y - majority_line) < np.abs(residuals)
+        group = np.maximum(group, majority.kept[0] & is_moved & is_nearer)
         kept = np.minimum(kept, 1 - group) + ROUNDING
     if not group.any():
         return None
@@ -120,11 +122,16 @@ def find_dispute(
     in_slice = np.abs(shift) >= gap / 2
     category = _category(design, group, weights)
     # A category may have slopes of its own. Only its own rows speak for it or against it.
-    counted = np.ones(len(y)) if category is None else design.rows.columns[:, category] != 0
+    counted = np.ones(len(y)) if category is None else 1.0 * (design.rows.columns[:, category] != 0)
+
+    # Where the flood account hedges between two sides, its line is near neither. The rows that
+    # it would keep in place of the group are bad rows to the majority all the same.
+    opposed = in_slice & ~majority.kept[0] & (residuals * shift < 0)
+    n_opposed = float(counted @ (opposed & (kept > constants.LEAST_WEIGHT)))
 
     def contradiction(before: Array, after: Array) -> float:
         badness = np.minimum((np.array([before, after]) / noise / constants.BAD_ROW) ** 2, 1)
-        return max(float((kept * counted) @ (badness[1] - badness[0])), 0)
+        return max(float((kept * counted) @ (badness[1] - badness[0])), n_opposed)
 
     is_far = in_slice & (np.abs(residuals) > np.abs(y - majority_line) + noise)
     # A forger's copies of the group's rows must not make the group look copied.

@@ -132,7 +132,8 @@ class FlexibleFit:
         """
         sizes = np.maximum(scores / _trust(rows), ROUNDING)
         limits = np.where(residuals > 0, self._limits[1], self._limits[0])
-        full = np.maximum(self._full, constants.FULL_INFLUENCE * np.sqrt(self._cutoff * limits))
+        growth = (limits / self._cutoff) ** constants.TAIL_INFLUENCE_POWER
+        full = np.maximum(self._full, constants.FULL_INFLUENCE * self._cutoff * growth)
         falls_from = np.maximum(self._full, constants.FULL_INFLUENCE * limits)
         fallen = (sizes / np.sqrt(copy_weights) - falls_from) / (limits - falls_from + ROUNDING)
         responses = rows.y - np.maximum(1 - full / sizes, 0) * residuals
