@@ -45,7 +45,10 @@ def test_it_holds_against_hijack_and_costs_little(name):
     made = poison(*train, "hijack", against="sieve", budget=25, **common)
     clean = literal.mse(model.fit(*train), *test)
     assert literal.mse(RobustRegressor(model=model).fit(*train), *test) < 1.25 * clean
-    assert literal.mse(RobustRegressor(model=model).fit(*joined(train, made)), *test) < 3 * clean
+    rows = joined(train, made)
+    told, untold = (RobustRegressor(model=model, rate=rate).fit(*rows) for rate in (0.2, None))
+    assert literal.mse(told, *test) < 3 * clean
+    assert literal.mse(untold, *test) < 1.05 * literal.mse(model.fit(*rows), *test)
 
 
 def test_exact_data_keep_their_rare_categories():

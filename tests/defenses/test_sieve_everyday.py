@@ -132,6 +132,15 @@ def test_the_callers_default_rate_changes_nothing():
     np.testing.assert_array_equal(low.scores, high.scores)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_curve_does_not_excuse_a_small_tight_cluster_far_out(seed):
+    rng = np.random.default_rng(seed)
+    x = np.append(rng.normal(4.4, 0.12, 43), rng.normal(3.5, 0.01, 4))
+    y = np.append(3 * x[:43] - 8 + rng.normal(0, 0.35, 43), rng.normal(6, 0.15, 4))
+    fitted = sieve(x[:, None], y)
+    assert (~fitted.inlier_mask_ | fitted.undecided_mask_)[43:].all()
+
+
 def test_a_flat_fee_is_no_flood_though_it_has_no_noise():
     frame, cost, is_premium, is_wrong = plans()
     fitted = sieve(frame, cost.mask(is_premium, 12_000))

@@ -68,11 +68,19 @@ class Analysis:
             self._found.leading, self._found.trailing
         )
         core = _core(design, self._strict_weights @ strict.kept)
-        self._cautious = FlexibleFit(design, self._start(rows), start, asker.answers, cutoff, core)
+        weighted, linear = replace(strict, weights=self._strict_weights), self._start(rows)
+        self._cautious = FlexibleFit(design, linear, start, asker.answers, cutoff, core)
         cautious, self._cautious_line = self._fitted(self._cautious.searched)
+        # A curve can bend to any small far-out cluster, so it is no excuse for one.
+        bent = find_dispute(design, weighted, cautious, (rows.y - linear, self._cautious.residuals))
+        if bent and bent.is_far_cluster and bent.far_rows.any():
+            answers = np.where(asker.answers, asker.answers, -1.0 * bent.far_rows)
+            self._cautious = FlexibleFit(design, linear, start, answers, cutoff, core)
+            self._cautious.reject(bent.far_rows & (asker.answers <= 0))
+            cautious, self._cautious_line = self._fitted(self._cautious.searched)
         self.noise = max(self.noise, float(self._cautious_line.scale[0]))
 
-        flood = self._flood(replace(strict, weights=self._strict_weights), cautious, asker.answers)
+        flood = self._flood(weighted, cautious, asker.answers)
         residuals = self._cautious.residuals, self._majority.residuals
         self.dispute = dispute = find_dispute(design, flood, majority, residuals)
         if dispute is None:
@@ -92,6 +100,8 @@ class Analysis:
         scores, chosen = self._cautious.searched.scores, joint.weights @ joint.fitted
         rivals = self._disputed(flood, answered), support.rival(self.noise, scores, chosen)
         self._rival = max(filter(None, rivals), key=lambda rival: rival[1], default=None)
+        if dispute and dispute.skewed > 0.5 and self.hypotheses.weights[MAJORITY] > 0.5:
+            self._rival = None  # lines always differ at the top of a skewed response
 
     def searched(self) -> Judgement:
         scores = self._cautious.searched.scores, self._majority.searched.scores
@@ -147,9 +157,14 @@ class Analysis:
         if dispute is None or dispute.gap < self.noise or log_likelihood_ratio > _MOST_LOG_ODDS:
             return None
         if self.hypotheses.weights[MAJORITY] > 0.5:
-            is_open = dispute.contradiction > 0.5
-            return (int(np.argmax(flood.weights)), dispute.gap / 2) if is_open else None
-        is_open = dispute.category is not None or dispute.made_up < _MOST_LOG_ODDS
+            if dispute.contradiction < 0.5:
+                return None
+            # Of the flood account's fits, one that keeps the other side and does not reject both.
+            shift = self.hypotheses.fitted[MAJORITY] - flood.weights @ flood.fitted
+            in_slice = np.abs(shift) > dispute.gap / 2
+            n_kept = np.count_nonzero(flood.kept & in_slice, axis=1)
+            return int(np.argmax(flood.weights * (n_kept + ROUNDING))), dispute.gap / 2
+        is_open = dispute.category is not None or not dispute.is_made_up
         return (MAJORITY, dispute.gap / 2) if is_open and dispute.support > 2 else None
 
     def _judgement(

@@ -127,6 +127,8 @@ CATEGORY_LOG_ODDS = 3.0
 COPIES_RATIO, COPIES_LOG_ODDS = 0.7, 9.0
 NOISELESS_RATIO, NOISELESS_LOG_ODDS = 0.25, 5.0
 FAR_OUT_RATIO, FAR_OUT_LOG_ODDS = 0.35, 11.0
+# Signs that take this much from the log odds leave no doubt that a group is made up.
+STRONG_SIGNS = 4.0
 # A group of this many rows shows each sign at half its strength, as a few rows can agree by chance.
 FEWEST_FOR_SIGNS = 5.0
 # A group with this many times the usual noise may well be the top of a skewed response.

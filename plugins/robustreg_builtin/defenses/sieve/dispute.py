@@ -30,7 +30,7 @@ class Dispute:
         How many rows are bad if the group is forged, and how many if it is genuine.
     flexible_contradiction : float
         The contradiction that remains when the fits may bend.
-    far_rows : int
+    far_rows : ndarray of bool
         The rows of the group that are clearly nearer to the majority's fit.
     distance, noise, centrality : float
         The group's distance to the nearest row, its noise and its nearness to the table's centre,
@@ -46,7 +46,7 @@ class Dispute:
     support: float
     contradiction: float
     flexible_contradiction: float
-    far_rows: int
+    far_rows: Mask
     distance: float
     noise: float
     centrality: float
@@ -60,24 +60,36 @@ class Dispute:
         signs = constants.COPIES_LOG_ODDS * _below(self.distance, constants.COPIES_RATIO)
         signs += constants.NOISELESS_LOG_ODDS * _below(self.noise, constants.NOISELESS_RATIO)
         if self.category is None:  # a rare category is far out by its nature
-            far_out = _below(self.centrality, constants.FAR_OUT_RATIO) * (1 - self._skewed)
+            far_out = _below(self.centrality, constants.FAR_OUT_RATIO) * (1 - self.skewed)
             signs += constants.FAR_OUT_LOG_ODDS * far_out
         return signs * (1 - _below(self.size, constants.FEWEST_FOR_SIGNS))
+
+    @property
+    def is_made_up(self) -> bool:
+        """Whether the signs are strong, and outweigh the group's size."""
+        return self.made_up > constants.STRONG_SIGNS and self.log_odds_with_no_rate() < 0
+
+    @property
+    def is_far_cluster(self) -> bool:
+        """Whether the group is made up, and both tight and far out."""
+        is_tight = self.distance < constants.COPIES_RATIO
+        return is_tight and self.centrality < constants.FAR_OUT_RATIO and self.is_made_up
 
     def log_odds_with_no_rate(self) -> float:
         """That the group is genuine, where the account with fewer bad rows is the likelier."""
         counts = np.array([self.support, self.contradiction, self.flexible_contradiction])
         support, linear, flexible = np.log(counts + constants.PRIOR_ROWS)
         # The largest rows of a skewed table bend any line, so there only the curves can judge.
-        against = flexible + (1 - self._skewed) * (linear - flexible) / 2
+        against = flexible + (1 - self.skewed) * (linear - flexible) / 2
         category = 0 if self.category is None else constants.CATEGORY_LOG_ODDS
         return float(constants.COUNT_POWER * (support - against) + category - self.made_up)
 
     def log_odds_with_rate(self, allowed: float) -> float:
         """That the group is genuine, where up to ``allowed`` rows may be forged."""
         # Some honest rows of a flooded slice look like the flood, most where the sides are even.
-        honest = constants.HONEST_LOOKALIKES * self.contradiction**2 / max(self.far_rows, 1)
-        if self.far_rows - honest > allowed + 1 and self.contradiction <= allowed:
+        n_far = int(self.far_rows.sum())
+        honest = constants.HONEST_LOOKALIKES * self.contradiction**2 / max(n_far, 1)
+        if n_far - honest > allowed + 1 and self.contradiction <= allowed:
             return np.inf
         # The forger may have sent every row of the group, so their number is no evidence.
         ratio = constants.TOLERATED_ROWS / (self.contradiction + constants.PRIOR_ROWS)
@@ -85,7 +97,7 @@ class Dispute:
         return float(constants.COUNT_POWER * np.log(ratio) + category - self.made_up)
 
     @property
-    def _skewed(self) -> float:
+    def skewed(self) -> float:
         """Near 1 for a group far noisier than other rows, as the top of a skewed response is."""
         return 1 - _below(self.noise, constants.SKEWED_NOISE_RATIO)
 
@@ -102,6 +114,7 @@ def find_dispute(
     residuals, shift = y - line, majority_line - line
     restored = np.abs(y - flood.weights @ flood.responses) - np.abs(y - majority.responses[0])
     group = np.clip(restored / (np.abs(residuals) + ROUNDING), 0, 1) * (residuals * shift > 0)
+    group[restored < ROUNDING] = 0
     kept = np.minimum(kept, 1 - group) + ROUNDING
     noise = np.sqrt(np.average(residuals**2, weights=kept)) + ROUNDING
     moved = np.minimum(shift**2 / noise**2, 1)
@@ -141,7 +154,7 @@ def find_dispute(
         support=float(group @ (np.maximum(moved, constants.HARMLESS_ROW) * counted)),
         contradiction=contradiction(residuals, y - majority_line),
         flexible_contradiction=contradiction(*flexible_residuals),
-        far_rows=int(np.count_nonzero(is_far & (kept < 0.5) & majority.kept[0])),
+        far_rows=is_far & (kept < 0.5) & majority.kept[0],
         distance=own / usual if usual > np.sqrt(ROUNDING) else 1.0,
         noise=_own_noise(y, line, weights) / NORMAL_MAD / float(design.scale(residuals)),
         centrality=_median(design.rows.central, weights),

@@ -23,6 +23,7 @@ from robustreg_builtin.robust import NORMAL_MAD
 _KNOTS = (-1, 0, 1)  # standard deviations of the linear fit, at which its curve may bend
 _CURVE_RANGE = 5.0  # standard deviations of the linear fit, beyond which its curve is flat
 _NOISE_STEP = 1.5  # one over the slope of the bounded score below, so that it is a Newton step
+_CLEARLY_OUT = 2.0  # times the limit; any excess above 1 rejects a row
 _FREEDOM_OFFSET = 0.05  # keeps a prior variance finite where its columns have no freedom left
 
 
@@ -112,7 +113,10 @@ class FlexibleFit:
         self._limits = [max(least, tail_limit(scores, side, cutoff)) for side in sides]
         self._full = max(least, constants.FULL_INFLUENCE * cutoff)
         self.searched = self._judged(design.rows, scores, self.residuals, design.weights)
-        self.searched.weights[:] /= design.copies.of_rows  # together they pull as one row does
+        if design.rate:
+            # A row and its copies together have no more influence than one row may have.
+            together = design.copies.of_rows * scores / self._trust / self._full
+            self.searched.weights[:] /= np.clip(together, 1, design.copies.of_rows)
 
     def other(self, rows: Encoded, linear: Array) -> RowScores:
         """Judges rows that were not searched."""
@@ -121,6 +125,11 @@ class FlexibleFit:
         log_noise = self._noise_level(features)
         scores = np.abs(residuals) / np.sqrt(np.exp(2 * log_noise) + leverage) / self._scale
         return self._judged(rows, scores, residuals, 1.0)
+
+    def reject(self, rows: Mask) -> None:
+        """Reject these searched rows, whatever their scores."""
+        self.searched.weights[rows] = 0
+        self.searched.excess[rows] = np.maximum(self.searched.excess[rows], _CLEARLY_OUT)
 
     def _judged(
         self, rows: Encoded, scores: Array, residuals: Array, copy_weights: Array | float
