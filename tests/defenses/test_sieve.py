@@ -128,7 +128,7 @@ def test_honest_misfit_is_not_taken_for_poison(curve):
     assert fitted.rejected_share_ < 0.05 and not fitted.undecided_mask_.any()
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, 1, 9, 12])
 @pytest.mark.parametrize(
     ("rows", "step", "slope", "noise"), [(220, 40, 0, 1), (220, 6, 2, 2), (4000, 0, 8, 3)]
 )

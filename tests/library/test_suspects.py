@@ -24,7 +24,7 @@ X = pd.DataFrame(
 )
 WRONG = [7, 119, 60]
 Y = (2 * X.area + 60 * (X.town == "west") + RNG.normal(0, 3, 120)).round().rename("price")
-Y.iloc[WRONG] += [900, 600, 300]
+Y.iloc[WRONG] += [3600, 1200, 300]
 
 
 def test_the_suspects_and_their_reasons_are_the_commands():

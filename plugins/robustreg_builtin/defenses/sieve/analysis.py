@@ -36,6 +36,8 @@ class Judgement(NamedTuple):
 class Analysis:
     """Weighs the hypotheses on the searched rows, and judges any rows by them.
 
+    ``allowed`` is how many of those rows a stated rate lets be forged, or None.
+
     Attributes
     ----------
     hypotheses : Hypotheses
@@ -46,7 +48,7 @@ class Analysis:
         The standard deviation about a linear fit, in the design's units.
     """
 
-    def __init__(self, design: Design, asker: Asker, cutoff: float, rate_stated: bool) -> None:
+    def __init__(self, design: Design, asker: Asker, cutoff: float, allowed: float | None) -> None:
         self._design, rows = design, design.rows
         self._found = search(design)
         log_odds = evidence(design, self._found)
@@ -85,8 +87,8 @@ class Analysis:
         self.dispute = dispute = find_dispute(design, flood, majority, residuals)
         if dispute is None:
             prior = -np.inf
-        elif rate_stated:
-            prior = dispute.log_odds_with_rate(design.rate * len(rows.y))
+        elif allowed is not None:
+            prior = dispute.log_odds_with_rate(allowed)
         else:
             prior = dispute.log_odds_with_no_rate()
         log_odds_of_majority = np.clip(prior, _LEAST_LOG_ODDS, _MOST_LOG_ODDS)

@@ -67,7 +67,7 @@ MULTIPLIED_COLUMNS = 5
 ROUNDS = 4
 # The majority fit begins with this many rounds of median regression, in which no row is rejected.
 # They find the curves inside a category that its linear start cannot.
-MAJORITY_ROUNDS = 2
+MAJORITY_ROUNDS = 3
 # The rounds are doubled if the first has less than this share of the linear fit's noise.
 TIGHT_FIT = 0.63
 # A row has half of its weight in the fit of the mean at this share of the cutoff.

@@ -17,6 +17,7 @@ from robustreg_builtin.defenses.sieve.ridge import Ridge
 from robustreg_builtin.robust import NORMAL_MAD
 
 _SAMPLED_ROWS = 64  # enough for a mean distance; bounds the time
+_MISCOUNT = 2  # rows by which rounding and sampling can put a flood over the share it really has
 _REWEIGHTINGS = 3  # by then a group's own line has left the group's few outliers
 
 
@@ -89,7 +90,7 @@ class Dispute:
         # Some honest rows of a flooded slice look like the flood, most where the sides are even.
         n_far = int(self.far_rows.sum())
         honest = constants.HONEST_LOOKALIKES * self.contradiction**2 / max(n_far, 1)
-        if n_far - honest > allowed + 1 and self.contradiction <= allowed:
+        if n_far - honest > allowed + _MISCOUNT and self.contradiction <= allowed:
             return np.inf
         # The forger may have sent every row of the group, so their number is no evidence.
         ratio = constants.TOLERATED_ROWS / (self.contradiction + constants.PRIOR_ROWS)

@@ -40,7 +40,7 @@ def judge(task: DefenseTask, sample: Sample, cutoff: float, at_random: bool) -> 
     asker = Asker(task.questions, sample.positions, sample.is_trusted)
     if at_random:
         asker.ask_at_random(task.rng)
-    analysis = Analysis(design, asker, cutoff, task.rate_stated)
+    analysis = Analysis(design, asker, cutoff, rate * sample.size if task.rate_stated else None)
     weights, dispute = analysis.hypotheses.weights, analysis.dispute
 
     table = np.empty((len(Judgement._fields), len(task.y)))

@@ -33,11 +33,11 @@ def refit(task: DefenseTask, verdict: Verdict, cutoff: float) -> tuple[Model, Ma
             model, responses = other, level_only
     # To sieve, which ignores units, a tiny step in a column is a category like any other. A
     # penalised model cannot use that column, and would spread the effect over all rows.
-    residuals = _residuals(task, model)
-    errors = np.array([residuals, residuals + expected - task.y])
-    errors -= [[median(each, weights)] for each in errors]
-    limit = cutoff * max(verdict.noise, robust_scale(errors[0], weights))
-    lost = kept & (np.abs(errors) > limit).all(axis=0)
+    errors = _residuals(task, model)
+    errors -= median(errors, weights)
+    limit = cutoff * max(verdict.noise, robust_scale(errors, weights))
+    # A row is lost only if the model is clearly farther from it than sieve's own line is.
+    lost = kept & (np.abs(errors) > np.abs(task.y - expected) + limit)
     if np.average(lost, weights=weights) > _MOST_LOST:
         return fitted(task, rows & ~lost, responses), kept & ~lost
     return model, kept

@@ -23,6 +23,8 @@ class Sample:
     X, y : ndarray
     positions : ndarray
         Where each row stands in the task, or -1 for a trusted row that is not in it.
+    size : int
+        How many rows were chosen, before those with a wrong cell were set aside.
     is_trusted : ndarray of bool
     trusted_rows : ndarray
         The positions of all the task's rows that are trusted.
@@ -51,6 +53,7 @@ class Sample:
         )
         positions = np.append(positions, np.full(len(more), -1))
 
+        self.size = len(y)
         self.columns = _strongest_columns(X, y)
         table = self.columns_of(task.X)
         self.spans = np.ptp(table, axis=0)
