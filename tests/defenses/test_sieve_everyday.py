@@ -49,6 +49,17 @@ def test_a_few_wrong_cells_cannot_deny_a_real_effect(premium, miscoded):
     assert fitted.predict(frame)[is_premium].mean() == pytest.approx(cost[is_premium].mean(), 0.02)
 
 
+@pytest.mark.parametrize("effect", [30, 3000])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_category_with_fewer_rows_than_the_table_has_columns_keeps_its_effect(seed, effect):
+    rng, position = np.random.default_rng(seed), np.arange(125)
+    X = np.column_stack([rng.normal(size=(125, 20)), position < 20])
+    truth = X[:, :5].sum(axis=1) + effect * (position < 15)
+    fitted = sieve(X, truth + rng.normal(size=125))
+    assert fitted.inlier_mask_[:15].all() and not fitted.inlier_mask_[15:20].any()
+    assert literal.mse(fitted, X[:15], truth[:15]) < 2
+
+
 def test_it_says_that_a_flood_would_explain_the_table_too_and_which_rows_to_check():
     frame, cost, is_premium, is_wrong = plans()
     fitted = sieve(frame, cost)

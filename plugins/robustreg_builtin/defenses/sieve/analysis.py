@@ -15,7 +15,7 @@ from robustreg_builtin.defenses.sieve.design import ROUNDING, Design, Encoded
 from robustreg_builtin.defenses.sieve.dispute import find_dispute
 from robustreg_builtin.defenses.sieve.flexible import FlexibleFit, RowScores
 from robustreg_builtin.defenses.sieve.hypotheses import Hypotheses
-from robustreg_builtin.defenses.sieve.majority import median_regression
+from robustreg_builtin.defenses.sieve.majority import denying_rows, median_regression
 
 CAUTIOUS, MAJORITY = -2, -1  # the places of the two flexible fits, after the strict ones
 _MOST_LOG_ODDS = 4.0  # for the majority, so that two answers can always overturn it
@@ -58,7 +58,11 @@ class Analysis:
 
         self._median = median_regression(design)
         line = self._median.line(rows.columns)
-        self._majority = FlexibleFit(design, line, self._median.coef, asker.answers, cutoff)
+        # In a small category, a curve would bend to the rows that deny its effect.
+        denying = denying_rows(design, self._median, cutoff) & (asker.answers == 0)
+        known = asker.answers - denying
+        self._majority = FlexibleFit(design, line, self._median.coef, known, cutoff)
+        self._majority.reject(denying)
         majority, self._majority_line = self._fitted(self._majority.searched)
 
         # The first answers choose where the cautious fit starts.
@@ -76,9 +80,10 @@ class Analysis:
         # A curve can bend to any small far-out cluster, so it is no excuse for one.
         bent = find_dispute(design, weighted, cautious, (rows.y - linear, self._cautious.residuals))
         if bent and bent.is_far_cluster and bent.far_rows.any():
-            answers = np.where(asker.answers, asker.answers, -1.0 * bent.far_rows)
-            self._cautious = FlexibleFit(design, linear, start, answers, cutoff, core)
-            self._cautious.reject(bent.far_rows & (asker.answers <= 0))
+            cluster = bent.far_rows & (asker.answers == 0)
+            known = asker.answers - cluster
+            self._cautious = FlexibleFit(design, linear, start, known, cutoff, core)
+            self._cautious.reject(cluster)
             cautious, self._cautious_line = self._fitted(self._cautious.searched)
         self.noise = max(self.noise, float(self._cautious_line.scale[0]))
 

@@ -64,8 +64,10 @@ def least_squares(design: Design, y: Array, weights: Array) -> Candidates:
     """The weighted fit to the responses ``y``, as a candidate that rejects none."""
     scale, trailing = np.ones(1), np.zeros((1, design.rows.trailing.shape[1]))
     weights = weights[None] + ROUNDING
+    # The kept rows may hold an effect of many robust standard deviations, which must not be shrunk.
+    signal = max(float(np.cov(y, aweights=weights[0], ddof=0)), 1)
     for _ in constants.CORE_SHARES:  # as many steps as the others take, for the penalty to settle
-        leading, trailing, residuals = _ridge(design, y, weights, scale**2, trailing)
+        leading, trailing, residuals = _ridge(design, y, weights, scale**2 / signal, trailing)
         scale = design.scale(residuals)
     return Candidates(leading, trailing, scale, np.full(1, np.inf))
 

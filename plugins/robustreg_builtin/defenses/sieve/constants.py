@@ -61,6 +61,10 @@ MEDOID_RADIUS = 5.0
 # Each step of median regression divides a row's weight by this power of its residual. Steps of 1
 # near the median only slowly where two sides are almost even, so steeper ones finish the way.
 MEDIAN_POWERS = (1, 1, 1, 1, 2, 2, 2, 1)
+# A row denies its category if at most this share of its residual remains without the category.
+DENIAL_REMAINDER = 0.3
+# Such rows are taken for mistakes if they are at most this share of those with a large effect.
+MOST_DENYING = 0.35
 # The products of this many of the strongest columns are fitted too, as in price times quantity.
 MULTIPLIED_COLUMNS = 5
 # Honest curves are followed after this many rounds, and each further round lets poison creep in.

@@ -2,12 +2,28 @@
 
 import numpy as np
 
+from robustreg_builtin.aliases import Mask
 from robustreg_builtin.defenses.sieve import constants
 from robustreg_builtin.defenses.sieve.design import Design
 from robustreg_builtin.defenses.sieve.ridge import LeaveOneOutRidge
 
 _FIRST_PENALTY = 0.1  # a tenth of one row's say, so that no effect is shrunk before it is seen
 _SMOOTHING = 0.5  # standard deviations within which the absolute loss is rounded off
+
+
+def denying_rows(design: Design, fit: LeaveOneOutRidge, cutoff: float) -> Mask:
+    """The few rows that lie far from this fit, and would fit it if they had no rare category.
+
+    Where such rows are many, the category's effect may depend on another column, and none counts.
+    """
+    columns = design.rows.columns
+    effects = columns[:, design.two_valued] @ fit.coef[design.two_valued]
+    residuals = design.rows.y - fit.line(columns)
+    limit = cutoff * design.scale(residuals)
+    denies = np.abs(residuals + effects) < constants.DENIAL_REMAINDER * np.abs(residuals)
+    denies &= np.abs(residuals) > limit
+    are_few = denies.sum() <= constants.MOST_DENYING * np.count_nonzero(np.abs(effects) > limit)
+    return denies & are_few
 
 
 def median_regression(design: Design) -> LeaveOneOutRidge:
