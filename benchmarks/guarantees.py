@@ -114,7 +114,14 @@ def partition_table(frame):
         width = f"{rows.width.median():.1%}", f"{rows.width.max():.1%}"
         return [f"{len(rows)} {label}", *width, *price, f"{1000 * rows.fit.median():.0f} ms"]
 
-    header = ["Tables", "Width, median", "Highest", "Price, geometric mean", "Highest", "A fit"]
+    header = [
+        "Tables",
+        "Width, median",
+        "Highest",
+        "Cost on clean data, geometric mean",
+        "Highest",
+        "A fit",
+    ]
     return markdown(header, [row(*pair) for pair in frame.groupby("group", sort=False)])
 
 

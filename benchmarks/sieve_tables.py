@@ -44,7 +44,7 @@ datasets quakes mag
 mosaicData Births2015 births date year day_of_year day_of_week
 HSAUR Forbes2000 marketvalue rank name country
 """
-# Chosen before the design, and not run until it was fixed. Tuning on them would spoil the check.
+# Chosen before the design. No constant was tuned on them, which would spoil the check.
 HELD_OUT = """
 AER Journals subs title publisher field
 ggplot2 txhousing volume city date sales

@@ -1,7 +1,8 @@
 """Follows the tutorial on tables as its reader would.
 
 A block that starts with the comment `# NAME.ext` is saved under that name. A `text` block is output
-of the step before it, in which figures may differ, and `...` stands for anything.
+of the step before it, in which figures may differ, and `...` stands for anything. The outcomes that
+the text describes are asserted on the files that the steps leave.
 """
 
 import re
@@ -49,9 +50,21 @@ def quick(monkeypatch, in_process):
 
 def test_the_practitioners_tutorial(capsys):
     found = follow("tutorial-table.md", capsys)
-    checked = pd.read_csv("checked.csv")
-    is_forged = ~checked.ref.isin(found["flats"].ref)
-    assert checked.suspect[is_forged].all() and checked.suspect[~is_forged].mean() < 0.02
+    typed = pd.read_csv("typed-checked.csv")
+    mistakes = [*found["miscoded"], 100]
+    assert typed.suspect[mistakes].all() and typed.suspect.sum() <= len(mistakes) + 1
+    assert typed.reason[found["miscoded"]].str.endswith("if district were north").all()
+    is_harbour = found["flats"].district == "harbour"
+    rents = typed.prediction[is_harbour].mean(), typed.rent[is_harbour].drop(100, errors="ignore")
+    assert rents[0] == pytest.approx(rents[1].mean(), rel=0.03)
+
+    listings = found["listings"]
+    is_forged = ~listings.ref.isin(found["flats"].ref)
+    believed_flood = (listings.district == "harbour") & ~is_forged
+    verdicts = {"checked": believed_flood, "guarded": is_forged, "settled": is_forged}
+    for name, suspect in verdicts.items():
+        assert pd.read_csv(f"{name}.csv").suspect.tolist() == suspect.tolist()
+    assert set(found["sheet"]["genuine?"]) == {"yes", "no"}
     assert found["model"].predict(found["new"]) == pytest.approx(1330, abs=50)
     sides = pd.read_csv("results/audit-flats/tables/audit-ceiling.csv")
     assert (sides.achieved > 60).all() and len(sides) == 3

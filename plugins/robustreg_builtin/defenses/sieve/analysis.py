@@ -12,14 +12,14 @@ from robustreg_builtin.defenses.sieve.asking import Asker
 from robustreg_builtin.defenses.sieve.candidates import evidence, plausibility, search
 from robustreg_builtin.defenses.sieve.concentration import Candidates, least_squares
 from robustreg_builtin.defenses.sieve.design import ROUNDING, Design, Encoded
-from robustreg_builtin.defenses.sieve.dispute import find_dispute
+from robustreg_builtin.defenses.sieve.dispute import Dispute, find_dispute
 from robustreg_builtin.defenses.sieve.flexible import FlexibleFit, RowScores
 from robustreg_builtin.defenses.sieve.hypotheses import Hypotheses
 from robustreg_builtin.defenses.sieve.majority import denying_rows, median_regression
 
 CAUTIOUS, MAJORITY = -2, -1  # the places of the two flexible fits, after the strict ones
 _MOST_LOG_ODDS = 4.0  # for the majority, so that two answers can always overturn it
-_LEAST_LOG_ODDS = -12.0
+_LEAST_LOG_ODDS = -12.0  # small enough to ignore, and large enough for answers to overturn
 
 
 class Judgement(NamedTuple):
@@ -56,49 +56,23 @@ class Analysis:
         self.noise = float(self._strict_weights @ self._found.scale)
         strict = self._strict(rows)
 
-        self._median = median_regression(design)
-        line = self._median.line(rows.columns)
-        # In a small category, a curve would bend to the rows that deny its effect.
-        denying = denying_rows(design, self._median, cutoff) & (asker.answers == 0)
-        known = asker.answers - denying
-        self._majority = FlexibleFit(design, line, self._median.coef, known, cutoff)
-        self._majority.reject(denying)
-        majority, self._majority_line = self._fitted(self._majority.searched)
+        majority = self._fit_majority(asker.answers, cutoff)
 
         # The first answers choose where the cautious fit starts.
         late = int(constants.LATE_QUESTIONS * asker.left)
         early = strict.joined(majority, constants.LEAST_WEIGHT).given(asker.answers, rows.y)
         asker.ask(early, rows.y, self.noise, spare=late)
-        self._strict_weights = strict.given(asker.answers, rows.y).weights
-        start = self._strict_weights @ design.coefficients(
-            self._found.leading, self._found.trailing
-        )
-        core = _core(design, self._strict_weights @ strict.kept)
-        weighted, linear = replace(strict, weights=self._strict_weights), self._start(rows)
-        self._cautious = FlexibleFit(design, linear, start, asker.answers, cutoff, core)
-        cautious, self._cautious_line = self._fitted(self._cautious.searched)
-        # A curve can bend to any small far-out cluster, so it is no excuse for one.
-        bent = find_dispute(design, weighted, cautious, (rows.y - linear, self._cautious.residuals))
-        if bent and bent.is_far_cluster and bent.far_rows.any():
-            cluster = bent.far_rows & (asker.answers == 0)
-            known = asker.answers - cluster
-            self._cautious = FlexibleFit(design, linear, start, known, cutoff, core)
-            self._cautious.reject(cluster)
-            cautious, self._cautious_line = self._fitted(self._cautious.searched)
+        strict = strict.given(asker.answers, rows.y)
+        self._strict_weights = strict.weights
+        cautious = self._fit_cautious(strict, asker.answers, cutoff)
         self.noise = max(self.noise, float(self._cautious_line.scale[0]))
 
-        flood = self._flood(weighted, cautious, asker.answers)
+        flood = self._flood(strict, cautious, asker.answers)
         residuals = self._cautious.residuals, self._majority.residuals
-        self.dispute = dispute = find_dispute(design, flood, majority, residuals)
-        if dispute is None:
-            prior = -np.inf
-        elif allowed is not None:
-            prior = dispute.log_odds_with_rate(allowed)
-        else:
-            prior = dispute.log_odds_with_no_rate()
-        log_odds_of_majority = np.clip(prior, _LEAST_LOG_ODDS, _MOST_LOG_ODDS)
-        log_odds_of_majority += _log_likelihood_ratio(majority, flood, asker.answers, rows.y)
-        joint = asker.ask(flood.joined(majority, expit(log_odds_of_majority)), rows.y, self.noise)
+        self.dispute = find_dispute(design, flood, majority, residuals)
+        answered = _log_likelihood_ratio(majority, flood, asker.answers, rows.y)
+        share = expit(_prior_log_odds(self.dispute, allowed) + answered)
+        joint = asker.ask(flood.joined(majority, share), rows.y, self.noise)
         self.hypotheses = _without_negligible_side(joint)
 
         # Whether the data can decide is not for the priors to say.
@@ -107,7 +81,7 @@ class Analysis:
         scores, chosen = self._cautious.searched.scores, joint.weights @ joint.fitted
         rivals = self._disputed(flood, answered), support.rival(self.noise, scores, chosen)
         self._rival = max(filter(None, rivals), key=lambda rival: rival[1], default=None)
-        if dispute and dispute.skewed > 0.5 and self.hypotheses.weights[MAJORITY] > 0.5:
+        if self.dispute and self.dispute.skewed > 0.5 and self.hypotheses.weights[MAJORITY] > 0.5:
             self._rival = None  # lines always differ at the top of a skewed response
 
     def searched(self) -> Judgement:
@@ -130,6 +104,33 @@ class Analysis:
         joint = joint.joined(_hypothesis(rows, majority, self._majority_line), 0)
         joint = replace(joint, weights=self.hypotheses.weights)
         return self._judgement(joint, rows, cautious.scores, majority.scores)
+
+    def _fit_majority(self, answers: Array, cutoff: float) -> Hypotheses:
+        design = self._design
+        self._median = median_regression(design)
+        line = self._median.line(design.rows.columns)
+        # In a small category, a curve would bend to the rows that deny its effect.
+        denying = denying_rows(design, self._median, cutoff) & (answers == 0)
+        self._majority = FlexibleFit(design, line, self._median.coef, answers - denying, cutoff)
+        self._majority.reject(denying)
+        majority, self._majority_line = self._fitted(self._majority.searched)
+        return majority
+
+    def _fit_cautious(self, strict: Hypotheses, answers: Array, cutoff: float) -> Hypotheses:
+        design, line = self._design, self._start(self._design.rows)
+        start = strict.weights @ design.coefficients(self._found.leading, self._found.trailing)
+        core = _core(design, strict.inclusion)
+        self._cautious = FlexibleFit(design, line, start, answers, cutoff, core)
+        cautious, self._cautious_line = self._fitted(self._cautious.searched)
+        # A curve can bend to any small far-out cluster, so it is no excuse for one.
+        residuals = design.rows.y - line, self._cautious.residuals
+        dispute = find_dispute(design, strict, cautious, residuals)
+        if dispute and dispute.is_far_cluster and dispute.far_rows.any():
+            cluster = dispute.far_rows & (answers == 0)
+            self._cautious = FlexibleFit(design, line, start, answers - cluster, cutoff, core)
+            self._cautious.reject(cluster)
+            cautious, self._cautious_line = self._fitted(self._cautious.searched)
+        return cautious
 
     def _start(self, rows: Encoded) -> Array:
         return self._strict_weights @ self._found.predict(rows)
@@ -195,6 +196,16 @@ class Analysis:
             np.abs(joint.deviations[rival]) > gap,
             joint.kept[rival],
         )
+
+
+def _prior_log_odds(dispute: Dispute | None, allowed: float | None) -> float:
+    """For the majority fit, before any answer. With nothing in dispute, either account will do."""
+    if dispute is None:
+        return _LEAST_LOG_ODDS
+    odds = (
+        dispute.log_odds_with_no_rate() if allowed is None else dispute.log_odds_with_rate(allowed)
+    )
+    return float(np.clip(odds, _LEAST_LOG_ODDS, _MOST_LOG_ODDS))
 
 
 def _core(design: Design, inclusion: Array) -> Mask:

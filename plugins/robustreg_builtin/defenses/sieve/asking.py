@@ -34,19 +34,21 @@ class Asker:
             return current
         chances, centred = current.chances(), current.deviations
         products = centred @ centred.T / centred.shape[1] / noise**2
+        priority = np.ones(len(y))
         while self.left > spare and self._open.any():
             genuine = current.weights @ chances
             covariances = current.weights[:, None] * (chances - genuine)
             # The variance of the fit that an answer is expected to remove.
             gains = np.sum(covariances * (products @ covariances), axis=0) / (genuine - genuine**2)
-            row = int(np.argmax(np.where(self._open, gains, -1)))
+            row = int(np.argmax(np.where(self._open, priority * gains, -1)))
             if gains[row] < constants.LEAST_GAIN:
                 break
             if answer := self._ask(row):
                 current = current.given(answer * (np.arange(len(gains)) == row), y)
             else:
-                # Answers may come later, from a sheet: let other disputes have their turn.
+                # Answers may come later, from a sheet: let other sides and disputes have a turn.
                 shared = products @ covariances[:, row]
+                priority[shared @ covariances > 0] /= 2
                 products = products - np.outer(shared, shared) / (2 * shared @ covariances[:, row])
         return current
 

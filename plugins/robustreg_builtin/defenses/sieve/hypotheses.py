@@ -8,6 +8,7 @@ from robustreg_builtin.aliases import Array, Mask
 from robustreg_builtin.defenses.sieve import constants
 from robustreg_builtin.defenses.sieve.design import ROUNDING
 
+_LEAST_KEPT_BY_RIVAL = 0.15  # of a slice; a line that merely crosses it keeps fewer
 _SINGLE_ANSWERS = 20  # about as many as a person gives; more genuine rows are a validation set
 
 
@@ -95,5 +96,10 @@ class Hypotheses:
         if np.mean(scores[rows] > constants.STRICT_CUT) < constants.UNEXPLAINED_SHARE:
             return None
         squares = (self.fitted - chosen)[:, rows] ** 2
-        index = int(np.argmax(self.weights * squares.sum(axis=1)))
-        return index, float(np.sqrt(np.median(squares[index]))) / 2
+        gaps = np.sqrt(np.median(squares, axis=1))
+        # A fit that rejects nearly all of the slice gives no account of it.
+        is_rival = (self.kept[:, rows].mean(axis=1) > _LEAST_KEPT_BY_RIVAL) & (gaps > noise)
+        if self.weights @ is_rival < constants.LEAST_WEIGHT:
+            return None
+        index = int(np.argmax(is_rival * self.weights * squares.sum(axis=1)))
+        return index, float(gaps[index]) / 2
