@@ -105,6 +105,8 @@ CORE_INCLUSION = 0.3
 OUTLIER_SCORE = 2.5
 # With this share of outliers, an attack is as likely as heavy tails.
 ATTACK_OUTLIER_SHARE = 0.16
+# The same where a rate is stated, and so an attack is feared.
+FEARED_OUTLIER_SHARE = 0.13
 # A strict fit keeps its weight if the cautious fit rejects more than this share of rows against it.
 CONTRADICTED_SHARE = 0.05
 # How abruptly the last two rules pass from one verdict to the other.
@@ -139,6 +141,8 @@ FEWEST_FOR_SIGNS = 5.0
 SKEWED_NOISE_RATIO = 7.0
 # With a stated rate, a group's odds are even when about this many rows contradict it.
 TOLERATED_ROWS = 0.75
+# With a stated rate, the log odds that a group loses if it is no category.
+NO_CATEGORY_LOG_ODDS = 6.0
 # Scales the allowance for honest rows among those that a flood would have to include.
 HONEST_LOOKALIKES = 2.0
 

@@ -94,7 +94,8 @@ class Dispute:
             return np.inf
         # The forger may have sent every row of the group, so their number is no evidence.
         ratio = constants.TOLERATED_ROWS / (self.contradiction + constants.PRIOR_ROWS)
-        category = 0 if self.category is None else constants.CATEGORY_LOG_ODDS
+        is_category = self.category is not None
+        category = constants.CATEGORY_LOG_ODDS if is_category else -constants.NO_CATEGORY_LOG_ODDS
         return float(constants.COUNT_POWER * np.log(ratio) + category - self.made_up)
 
     @property
