@@ -50,9 +50,7 @@ class Analysis:
 
     def __init__(self, design: Design, asker: Asker, cutoff: float, allowed: float | None) -> None:
         self._design, rows = design, design.rows
-        self._attack_share = (
-            constants.ATTACK_OUTLIER_SHARE if allowed is None else constants.FEARED_OUTLIER_SHARE
-        )
+        self._rate_stated = allowed is not None
         self._found = search(design)
         log_odds = evidence(design, self._found)
         self._strict_weights = plausibility(design, self._found, log_odds)
@@ -156,7 +154,11 @@ class Analysis:
         The cautious fit takes over where it found few outliers, but not from a strict fit that
         keeps rows which it rejects.
         """
-        outliers = self._cautious.outlier_share / self._attack_share
+        is_outlier = self._cautious.outliers
+        outliers = is_outlier.mean() / constants.ATTACK_OUTLIER_SHARE
+        if self._rate_stated:
+            admitted = np.mean(is_outlier & cautious.kept[0])
+            outliers = max(outliers, admitted / constants.ADMITTED_OUTLIER_SHARE)
         log_odds = logit(1 / (1 + outliers**constants.SWITCH_POWER + ROUNDING))
         log_odds += _log_likelihood_ratio(cautious, strict, answers, self._design.rows.y)
         contradicted = np.mean(strict.kept & ~cautious.kept, axis=1) / constants.CONTRADICTED_SHARE

@@ -105,8 +105,8 @@ CORE_INCLUSION = 0.3
 OUTLIER_SCORE = 2.5
 # With this share of outliers, an attack is as likely as heavy tails.
 ATTACK_OUTLIER_SHARE = 0.16
-# The same where a rate is stated, and so an attack is feared.
-FEARED_OUTLIER_SHARE = 0.13
+# With a stated rate, this smaller share is enough, if the cautious fit went on to keep them.
+ADMITTED_OUTLIER_SHARE = 0.125
 # A strict fit keeps its weight if the cautious fit rejects more than this share of rows against it.
 CONTRADICTED_SHARE = 0.05
 # How abruptly the last two rules pass from one verdict to the other.

@@ -55,8 +55,8 @@ class FlexibleFit:
         From leave-one-out residuals, so that no row vouches for itself.
     residuals : ndarray
         Those leave-one-out residuals.
-    outlier_share : float
-        The share of the rows that lay far from the fit before it could bend towards them.
+    outliers : ndarray of bool
+        The rows that lay far from the fit before it could bend towards them.
     """
 
     def __init__(
@@ -87,13 +87,13 @@ class FlexibleFit:
         is_linear = np.arange(features.mean.shape[1]) < len(coefficients)
         signal = max(design.bounded(linear).var(), 1) / design.precision
         variances = np.full(len(is_linear), signal / linear_scale**2)
-        shares: list[float] = []
+        outliers: list[Mask] = []
         rounds = constants.ROUNDS
-        while len(shares) < rounds:
+        while len(outliers) < rounds:
             scores = self._scores() / self._trust
-            if core is not None and not shares:
+            if core is not None and not outliers:
                 weights = self._known(design.weights * core)
-            elif cautious or len(shares) >= constants.MAJORITY_ROUNDS:
+            elif cautious or len(outliers) >= constants.MAJORITY_ROUNDS:
                 weights = self._weights(scores, constants.HALF_WEIGHT)
             else:
                 weights = self._known(design.weights / np.maximum(scores, 1))
@@ -101,11 +101,11 @@ class FlexibleFit:
             self._fit_noise()
             for group in (is_linear, ~is_linear):
                 variances[group] = self._prior_variance(group & ~self._unseen)
-            if not shares and self._scale < constants.TIGHT_FIT * linear_scale:
+            if not outliers and self._scale < constants.TIGHT_FIT * linear_scale:
                 rounds *= 2  # on nearly exact data, the penalty needs longer to fall far enough
-            shares.append(float(np.mean(self._scores() / self._trust > constants.OUTLIER_SCORE)))
+            outliers.append(self._scores() / self._trust > constants.OUTLIER_SCORE)
         is_exact = self._scale < constants.EXACT_FIT * linear_scale
-        self.outlier_share = shares[-1] if is_exact else shares[0]
+        self.outliers = outliers[-1] if is_exact else outliers[0]
 
         scores, is_above = self._scores(), self.residuals > 0
         least = float(quantile(scores / self._trust, design.least_kept, design.weights))
