@@ -21,7 +21,7 @@ import robustreg
 from robustreg.harness import Defender
 from robustreg_builtin.defenses.sieve import constants
 from sieve_tables import DESIGN, HELD_OUT, Case
-from timing import RATE, table
+from timing import RATE, short, table
 
 RIVALS = ("none", "huber", "mm", "sieve")
 HUGE = 1e6
@@ -48,7 +48,7 @@ def on_tables(function, lines):
 
 
 def ratio_cell(ratios):
-    return f"{geometric_mean(ratios):.2f} ({max(ratios):.3g})"
+    return f"{geometric_mean(ratios):.2f} ({short(max(ratios))})"
 
 
 def share_cell(shares):
