@@ -111,9 +111,9 @@ class Analysis:
         self._median = median_regression(design)
         line = self._median.line(design.rows.columns)
         # In a small category, a curve would bend to the rows that deny its effect.
-        denying = denying_rows(design, self._median, cutoff) & (answers == 0)
-        self._majority = FlexibleFit(design, line, self._median.coef, answers - denying, cutoff)
-        self._majority.reject(denying)
+        denying = denying_rows(design, self._median, cutoff)
+        start = self._median.coef
+        self._majority = FlexibleFit(design, line, start, answers, cutoff, excluded=denying)
         majority, self._majority_line = self._fitted(self._majority.searched)
         return majority
 
@@ -127,9 +127,8 @@ class Analysis:
         residuals = design.rows.y - line, self._cautious.residuals
         dispute = find_dispute(design, strict, cautious, residuals)
         if dispute and dispute.is_far_cluster and dispute.far_rows.any():
-            cluster = dispute.far_rows & (answers == 0)
-            self._cautious = FlexibleFit(design, line, start, answers - cluster, cutoff, core)
-            self._cautious.reject(cluster)
+            cluster = dispute.far_rows
+            self._cautious = FlexibleFit(design, line, start, answers, cutoff, core, cluster)
             cautious, self._cautious_line = self._fitted(self._cautious.searched)
         return cautious
 

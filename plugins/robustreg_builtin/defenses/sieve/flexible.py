@@ -48,6 +48,7 @@ class FlexibleFit:
 
     ``answers`` is 1 for rows known to be genuine, -1 for false ones, and 0 for the rest. With a
     ``core``, the fit is cautious: it begins with those rows alone, and allows less uneven noise.
+    ``excluded`` rows have no say and are rejected at any score, unless they have an answer.
 
     Attributes
     ----------
@@ -67,9 +68,11 @@ class FlexibleFit:
         answers: Array,
         cutoff: float,
         core: Mask | None = None,
+        excluded: Mask | bool = False,
     ) -> None:
         cautious = core is not None
-        self._design, self._cutoff, self._answers = design, cutoff, answers
+        excluded = excluded & (answers == 0)
+        self._design, self._cutoff, self._answers = design, cutoff, answers - excluded
         most_noise = constants.MOST_CAUTIOUS_NOISE if cautious else constants.MOST_NOISE
         self._noise_range = np.log([constants.LEAST_NOISE, most_noise])
         self._centre = np.median(linear)
@@ -117,6 +120,8 @@ class FlexibleFit:
             # A row and its copies together have no more influence than one row may have.
             together = design.copies.of_rows * scores / self._trust / self._full
             self.searched.weights[:] /= np.clip(together, 1, design.copies.of_rows)
+        self.searched.weights[excluded] = 0
+        self.searched.excess[excluded] = np.maximum(self.searched.excess[excluded], _CLEARLY_OUT)
 
     def other(self, rows: Encoded, linear: Array) -> RowScores:
         """Judges rows that were not searched."""
@@ -125,11 +130,6 @@ class FlexibleFit:
         log_noise = self._noise_level(features)
         scores = np.abs(residuals) / np.sqrt(np.exp(2 * log_noise) + leverage) / self._scale
         return self._judged(rows, scores, residuals, 1.0)
-
-    def reject(self, rows: Mask) -> None:
-        """Reject these searched rows, whatever their scores."""
-        self.searched.weights[rows] = 0
-        self.searched.excess[rows] = np.maximum(self.searched.excess[rows], _CLEARLY_OUT)
 
     def _judged(
         self, rows: Encoded, scores: Array, residuals: Array, copy_weights: Array | float
