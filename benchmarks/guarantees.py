@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 
 import robustreg
 from robustreg import RobustRegressor
-from timing import markdown, mse, timed
+from timing import markdown, mse, split, timed
 
 ROOT = Path(__file__).parents[1]
 PAPER = ("health", "loan", "house")
@@ -50,10 +50,7 @@ def tables():
     for group, name, entry in entries:
         entry.pop("split", None)
         data = robustreg.load_dataset(entry.pop("name"), **entry)
-        order = np.random.default_rng(1).permutation(len(data.y))
-        sizes = min(500, len(order) // 2), min(250, len(order) // 4), 2000
-        parts = np.split(order, np.cumsum(sizes))[:3]
-        yield group, name, data.domain, [(data.X[rows], data.y[rows]) for rows in parts]
+        yield group, name, data.domain, split(data.X, data.y, seed=1)
 
 
 def gap(model, domain, train, validation):

@@ -18,7 +18,6 @@ from sklearn.linear_model import LinearRegression
 from sklearn.metrics import average_precision_score
 
 import robustreg
-from robustreg.harness import Defender
 from robustreg_builtin.defenses.sieve import constants
 from sieve_tables import DESIGN, HELD_OUT, Case
 from timing import RATE, short, table
@@ -115,7 +114,7 @@ def _answered(case):
         asked = robustreg.Questions(lambda row: (row < honest) != (next(calls) in wrong), 20)
         return defender(*rows, asked)
 
-    defender = Defender(robustreg.make_defense("sieve"), case.model, RATE, 0)
+    defender = case.defender("sieve", RATE)
     rng, sets = np.random.default_rng(0), list(case.blind(RATE).values())[FEWER_SETS]
     return [case.worst(run(rows, n_wrong) for rows in sets) for n_wrong in range(3)]
 

@@ -52,6 +52,13 @@ class Case:
         return self.mse(clone(self.model).fit(*self.with_poison(poison)), rows)
 
 
+def split(X, y, seed):
+    """Up to 500 training, 250 validation and 2,000 test rows, chosen at random."""
+    order = np.random.default_rng(seed).permutation(len(y))
+    sizes = min(500, len(y) // 2), min(250, len(y) // 4), 2000
+    return [(X[rows], y[rows]) for rows in np.split(order, np.cumsum(sizes))[:3]]
+
+
 def mse(fitted, rows):
     return float(np.mean((fitted.predict(rows[0]) - rows[1]) ** 2))
 
